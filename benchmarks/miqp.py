@@ -27,7 +27,7 @@ from benchmarks.scoring import INTEGER_GAP, counts, read_optima
 from benchmarks.tables import print_table
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.watch import Watch
-from misqp.io.model import Model
+from misqp.io.model import MpsModel
 from misqp.miqp.progress import relative_gap
 from misqp.miqp.settings import Part, Settings
 from misqp.miqp.solve import solve
@@ -44,7 +44,7 @@ OPEN_NODES = 1_000_000
 class Case:
     name: str
     path: Path
-    model: Model
+    model: MpsModel
     optimum: float
 
     @property

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 import misqp
-from misqp.io.model import Model
+from misqp.io.model import MpsModel
 
 RECORD = Path(__file__).with_name("public_surface.txt")
 
@@ -32,7 +32,7 @@ def walk(name, item):
                 yield f"{name}.{member}", getattr(item, member)
 
 
-SURFACE = dict([*walk("misqp", misqp), *walk("the model of read_mps", Model)])
+SURFACE = dict([*walk("misqp", misqp), *walk("the model of read_mps", MpsModel)])
 
 
 def parameters(item):

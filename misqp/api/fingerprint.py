@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from misqp.api.statement import Statement
+from misqp.api.nonlinear_input import NonlinearInput
 
 # Far enough to see a function behind a wrapper or two, and the data that it closes over.
 _DEPTH = 8
@@ -19,9 +19,9 @@ _UPDATES = {"append", "extend", "add", "update", "setdefault", "write"}
 _TESTS = ("COMPARE_OP", "IS_OP", "TO_BOOL", "POP_JUMP")
 
 
-def of_problem(statement: Statement) -> str:
+def of_problem(inputs: NonlinearInput) -> str:
     """Covers all but the functions. The options are left out, so that a resumed run may be given higher limits."""
-    problem, digest = statement.problem, hashlib.sha256()
+    problem, digest = inputs.problem, hashlib.sha256()
     arrays = [
         problem.x0,
         problem.lower,
@@ -31,15 +31,15 @@ def of_problem(statement: Statement) -> str:
         problem.row_lower,
         problem.row_upper,
     ]
-    arrays += [side for sides in statement.nonlinear_sides for side in sides]
-    for array in [*arrays, np.array(statement.simulation.returns_gradient)]:
+    arrays += [side for sides in inputs.nonlinear_sides for side in sides]
+    for array in [*arrays, np.array(inputs.simulation.returns_gradient)]:
         digest.update(f"{array.shape}".encode() + (array + 0.0).astype("<f8").tobytes())
     return digest.hexdigest()
 
 
-def of_code(statement: Statement) -> str:
+def of_code(inputs: NonlinearInput) -> str:
     """Covers the functions' code, their `args`, and the data that they refer to."""
-    digest, simulation = hashlib.sha256(), statement.simulation
+    digest, simulation = hashlib.sha256(), inputs.simulation
     for function in (simulation.objective, *simulation.constraints):
         for trait in _traits((function.fun, function.args), _DEPTH, is_data=True):
             digest.update(trait)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
-from misqp.api import screen
+from misqp.api import fast_checks
 from misqp.core.problem import Kind, Matrix, QuadraticProblem, Vector
 
 # An H that was symmetric before it was rounded to single precision differs from its transpose by less than this.
@@ -34,7 +34,7 @@ def _first(mask: NDArray[np.bool_]) -> tuple[int, ...]:
 
 
 def _require_finite(name: str, array: NDArray[np.float64]) -> None:
-    if not screen.surely_finite(array) and not np.isfinite(array).all():
+    if not fast_checks.surely_finite(array) and not np.isfinite(array).all():
         index = _first(~np.isfinite(array))
         raise ValueError(f"{name}{list(index)} is {array[index]}; it must be finite")
 
@@ -67,7 +67,12 @@ def as_matrix(name: str, value: Any, columns: int) -> Matrix:
 
 
 def _as_csr(name: str, value: Any) -> sparse.csr_array:
-    if type(value) is sparse.csr_array and value.ndim == 2 and value.dtype == np.float64 and screen.is_plain_csr(value):
+    if (
+        type(value) is sparse.csr_array
+        and value.ndim == 2
+        and value.dtype == np.float64
+        and fast_checks.is_plain_csr(value)
+    ):
         return value
     if value.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {value.dtype}")
@@ -100,7 +105,7 @@ def as_hessian(name: str, value: Any, n: int) -> Matrix:
     H = as_matrix(name, value, n)
     if H.shape[0] != n:
         raise ValueError(f"{name} must have shape {(n, n)}, but its shape is {H.shape}")
-    if screen.is_symmetric(H):
+    if fast_checks.is_symmetric(H):
         return H
     size = np.sqrt(np.abs(H.diagonal()))
     excess = sparse.coo_array(abs(H - H.T) - _ASYMMETRY * abs(H))
@@ -118,7 +123,7 @@ def as_hessian(name: str, value: Any, n: int) -> Matrix:
 def as_sides(name: str, lower: Any, upper: Any, size: int) -> tuple[Vector, Vector]:
     """Lower and upper sides, broadcast to `size`, that leave room for a finite value."""
     lower, upper = _as_side(f"{name}.lb", lower, size), _as_side(f"{name}.ub", upper, size)
-    if not screen.sides_are_sound(lower, upper):
+    if not fast_checks.sides_are_sound(lower, upper):
         (i,) = _first(~((lower <= upper) & (lower < math.inf) & (upper > -math.inf)))
         fault = "is NaN" if math.isnan(lower[i]) or math.isnan(upper[i]) else "leaves no finite value"
         if lower[i] > upper[i]:

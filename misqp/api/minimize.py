@@ -6,9 +6,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from misqp.api.course import Course, Outcome
+from misqp.api.nonlinear_input import NonlinearInput
+from misqp.api.nonlinear_solve import NonlinearSolve, Outcome
 from misqp.api.simulation import Simulation
-from misqp.api.statement import Statement
 from misqp.api.workers import Map, open_map
 from misqp.core.options.store import OptionsLike
 from misqp.core.status import Interrupted
@@ -116,38 +116,38 @@ def run_minimize(
     final_slopes: bool = False,
 ) -> Outcome:
     """`minimize` for the layers above, which also need to know why the run stopped. A function may raise `Halt`."""
-    statement = Statement(fun, x0, args, integrality, jac, bounds, constraints, tol)
-    simulation = statement.simulation
+    inputs = NonlinearInput(fun, x0, args, integrality, jac, bounds, constraints, tol)
+    simulation = inputs.simulation
     for function in (simulation.objective, *simulation.constraints):
         if not callable(function.fun):
             raise TypeError(f"{function.name} needs a callable, not {type(function.fun).__name__}")
 
     with open_map(workers) as run:
-        course = Course(statement, options, callback, final_slopes=final_slopes)
+        solve = NonlinearSolve(inputs, options, callback, final_slopes=final_slopes)
         try:
-            course.advance()
-            while course.outcome is None:
-                _evaluate(course, simulation, run)
-                course.advance()
+            solve.advance()
+            while solve.outcome is None:
+                _evaluate(solve, simulation, run)
+                solve.advance()
         except KeyboardInterrupt as interrupt:
-            course.watch.abort(interrupt)
-            course.finish(Reason.STOPPED)
+            solve.watch.abort(interrupt)
+            solve.finish(Reason.STOPPED)
         finally:
-            course.close()
-    assert course.outcome is not None
-    if course.watch.interrupted:
-        raise Interrupted(course.outcome.result)
-    return course.outcome
+            solve.close()
+    assert solve.outcome is not None
+    if solve.watch.interrupted:
+        raise Interrupted(solve.outcome.result)
+    return solve.outcome
 
 
-def _evaluate(course: Course, simulation: Simulation, run: Map) -> None:
-    missing, (points, derivatives) = course.missing, course.batch
+def _evaluate(solve: NonlinearSolve, simulation: Simulation, run: Map) -> None:
+    missing, (points, derivatives) = solve.missing, solve.batch
     try:
         run.deliver(
             simulation.derivatives if derivatives else simulation.values,
             [points[k] for k in missing],
-            lambda k, output: course.receive(missing[k], output),
-            course.watch.remaining,
+            lambda k, output: solve.receive(missing[k], output),
+            solve.watch.remaining,
         )
     except (KeyboardInterrupt, Halt) as stop:  # The method still takes in the points that were finished.
-        course.watch.abort(stop)
+        solve.watch.abort(stop)

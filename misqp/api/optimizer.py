@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from misqp.api.course import Course
+from misqp.api.nonlinear_input import NonlinearInput
+from misqp.api.nonlinear_solve import NonlinearSolve
 from misqp.api.simulation import Output, as_floats
-from misqp.api.statement import Statement
 from misqp.core.options.store import OptionsLike
 from misqp.core.problem import Vector
 from misqp.core.status import EvaluationError, Interrupted
@@ -48,25 +48,25 @@ class Optimizer:
         callback: Callable[..., Any] | None = None,
         options: OptionsLike = None,
     ) -> None:
-        statement = Statement(None, x0, (), integrality, None, bounds, constraints, tol)
-        statement.problem.has_derivatives = False
-        self._constraints = statement.simulation.constraints
+        inputs = NonlinearInput(None, x0, (), integrality, None, bounds, constraints, tol)
+        inputs.problem.has_derivatives = False
+        self._constraints = inputs.simulation.constraints
         told = [k for k, constraint in enumerate(self._constraints) if constraint.fun is None]
         # With several constraints told side by side, only the lengths of their sides say where each one ends.
-        self._ends = np.cumsum([statement.nonlinear_sides[k][0].size for k in told])
-        self._course = Course(statement, options, callback)
+        self._ends = np.cumsum([inputs.nonlinear_sides[k][0].size for k in told])
+        self._solve = NonlinearSolve(inputs, options, callback)
         self._has_asked = False
         self._advance()
 
     @property
     def done(self) -> bool:
         """Whether the run has ended."""
-        return self._course.outcome is not None
+        return self._solve.outcome is not None
 
     @property
     def result(self) -> OptimizeResult:
         """What `minimize` would return. Before the end it holds the best point so far, with status ``STOPPED``."""
-        return (self._course.outcome or self._course.standing(Reason.STOPPED, "It can go on.")).result
+        return (self._solve.outcome or self._solve.standing(Reason.STOPPED, "It can go on.")).result
 
     def ask(self) -> Vector:
         """Return the points to evaluate next. They stay the same until `tell` is called.
@@ -77,7 +77,7 @@ class Optimizer:
             One point a row. There are none once the run is `done`.
         """
         self._has_asked = True
-        return self._course.batch.points[[] if self.done else self._course.missing]
+        return self._solve.batch.points[[] if self.done else self._solve.missing]
 
     def tell(self, values: ArrayLike, constraint_values: Any = None) -> None:
         """Take the values at the points of the last `ask`, in its order, and work out the next points.
@@ -98,30 +98,30 @@ class Optimizer:
         """
         if self.done or not self._has_asked:
             raise RuntimeError("the run is done" if self.done else "tell() must follow ask()")
-        course, missing = self._course, self._course.missing
+        solve, missing = self._solve, self._solve.missing
         objective = as_floats("values", values)
         if objective.size != len(missing):
             raise ValueError(f"values has {objective.size} entries, but {len(missing)} points were asked for")
         rows = self._told_rows(constraint_values, len(missing))
         outputs = [
-            self._output(course.batch.points[k], value, row)
+            self._output(solve.batch.points[k], value, row)
             for k, value, row in zip(missing, objective, rows, strict=True)
         ]
-        course.receive_all(dict(zip(missing, outputs, strict=True)))
+        solve.receive_all(dict(zip(missing, outputs, strict=True)))
         self._has_asked = False
         self._advance()
 
     def _advance(self) -> None:
-        course = self._course
+        solve = self._solve
         try:
-            course.advance()
+            solve.advance()
         except KeyboardInterrupt as interrupt:
-            course.watch.abort(interrupt)
-            course.finish(Reason.STOPPED)
+            solve.watch.abort(interrupt)
+            solve.finish(Reason.STOPPED)
         except BaseException:
-            course.finish(Reason.STOPPED, "An exception ended it.")
+            solve.finish(Reason.STOPPED, "An exception ended it.")
             raise
-        if course.watch.interrupted:
+        if solve.watch.interrupted:
             raise Interrupted(self.result)
 
     def _told_rows(self, constraint_values: Any, count: int) -> list[Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from misqp.api.screen import largest_excess
+from misqp.api.fast_checks import largest_excess
 from misqp.core.problem import Kind, QuadraticProblem, Vector
 from misqp.core.status import Status
 

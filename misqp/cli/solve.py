@@ -18,7 +18,7 @@ from misqp.api.qp import solve_qp
 from misqp.cli.common import ProgressLine, add_option_arguments, check_output, check_suffix, exit_code, options_of
 from misqp.core.options import Options
 from misqp.core.status import Interrupted, Status
-from misqp.io.model import Model
+from misqp.io.model import MpsModel
 from misqp.io.mps import read_mps
 
 # A longer list would push the summary off the screen.
@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
     return exit_code(result.status, result.feasible)
 
 
-def _solve(model: Model, options: Options, line: ProgressLine) -> OptimizeResult:
+def _solve(model: MpsModel, options: Options, line: ProgressLine) -> OptimizeResult:
     if not model.integrality.any():
         return solve_qp(model.H, model.c, bounds=model.bounds, constraints=model.constraints, options=options)
 
@@ -74,7 +74,7 @@ def _solve(model: Model, options: Options, line: ProgressLine) -> OptimizeResult
     return solve_problem(problem, options, callback=show, constant=model.constant)
 
 
-def _report(model: Model, result: OptimizeResult, seconds: float) -> dict[str, Any]:
+def _report(model: MpsModel, result: OptimizeResult, seconds: float) -> dict[str, Any]:
     """Restate the result in the file's terms. What does not apply, or is not finite, is None."""
     has_point = result.feasible and result.status is not Status.UNBOUNDED
     bound = result.get("mip_dual_bound")
@@ -103,7 +103,7 @@ def _finite(value: float | None) -> float | None:
     return float(value) + 0.0 if value is not None and math.isfinite(value) else None
 
 
-def _with_names(message: str, model: Model) -> str:
+def _with_names(message: str, model: MpsModel) -> str:
     """The solver counts rows and variables, but the file's author knows them by name."""
     if model.maximize:
         message = message.replace("falls", "rises").replace("minimum", "maximum")

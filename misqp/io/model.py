@@ -11,7 +11,7 @@ from misqp.core.problem import Vector
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class MpsModel:
     """Minimise ½xᵀHx + cᵀx + constant within bounds and linear constraints.
 
     The attributes are the arguments of `misqp.solve_qp` and `misqp.solve_miqp` that have the same names.
@@ -61,7 +61,7 @@ class Model:
     def __repr__(self) -> str:
         integers = np.count_nonzero(self.integrality % 2)
         return (
-            f"<Model {self.name!r}: {'maximise' if self.maximize else 'minimise'} a "
+            f"<MpsModel {self.name!r}: {'maximise' if self.maximize else 'minimise'} a "
             f"{'linear' if self.H is None else 'quadratic'} objective, "
             f"{self.c.size} variables ({integers} integer), {len(self.row_names)} rows>"
         )

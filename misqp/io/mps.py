@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable
 
-from misqp.io.model import Model
+from misqp.io.model import MpsModel
 from misqp.io.sections import FormatError, Sections
 from misqp.io.source import Source
 
@@ -30,7 +30,7 @@ _FIXED_FIELDS = (slice(1, 3), slice(4, 12), slice(14, 22), slice(24, 39), slice(
 _FIXED_GAPS = (slice(0, 1), slice(3, 4), slice(12, 14), slice(22, 24), slice(47, 49))
 
 
-def read_mps(path: str | os.PathLike[str]) -> Model:
+def read_mps(path: str | os.PathLike[str]) -> MpsModel:
     """Read a linear or quadratic problem, with or without integers, from an MPS or QPS file.
 
     Parameters
@@ -40,7 +40,7 @@ def read_mps(path: str | os.PathLike[str]) -> Model:
 
     Returns
     -------
-    Model
+    MpsModel
         With the attributes ``H``, ``c``, ``constant``, ``bounds``, ``constraints``, ``integrality``, ``maximize``,
         ``name``, ``variable_names`` and ``row_names``. ``H`` and ``c`` are always to be minimised, and
         ``objective(x)`` gives the value that the file means.

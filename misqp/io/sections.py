@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, triu
 
 from misqp.core.problem import Kind, Vector
 from misqp.io.fields import Entries, FormatError, Names, parse_coefficient, parse_limit
-from misqp.io.model import Model
+from misqp.io.model import MpsModel
 
 # The two triangles of QMATRIX may be rounded apart in the last digits of a twelve-column field.
 _SYMMETRY_TOLERANCE = 1e-8
@@ -215,7 +215,7 @@ class Sections:
             else:
                 self._triangle.add(min(i, j), max(i, j), value, self.line)
 
-    def model(self) -> Model:
+    def model(self) -> MpsModel:
         """Build the model, after the checks that need the whole file."""
         if not self._columns:
             raise FormatError("the file has no columns")
@@ -231,7 +231,7 @@ class Sections:
         kept = np.flatnonzero([row_type != "N" for row_type in self._row_types])
         row_lower, row_upper = self._row_limits()
         row_names = list(self._rows)
-        return Model(
+        return MpsModel(
             H=sign * H if H.nnz else None,
             c=sign * c + 0.0,  # The sum turns −0 into 0.
             constant=sign * constant + 0.0,

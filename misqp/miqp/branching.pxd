@@ -1,5 +1,5 @@
 from misqp.core.arena cimport Arena
-from misqp.miqp.history cimport History
+from misqp.miqp.pseudocosts cimport Pseudocosts
 from misqp.miqp.nodes cimport Decision, Node
 from misqp.miqp.ranking cimport Ranked
 from misqp.miqp.subproblem cimport Subproblem
@@ -20,7 +20,7 @@ cdef struct Split:
 cdef class Brancher:
     cdef Arena arena
     cdef Subproblem subproblem
-    cdef History history
+    cdef Pseudocosts pseudocosts
     cdef Rule rule
     cdef Direction direction
     cdef bint tries, solves_children

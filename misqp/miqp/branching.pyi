@@ -1,6 +1,6 @@
-from misqp.miqp.history import History
+from misqp.miqp.pseudocosts import Pseudocosts
 from misqp.miqp.settings import Settings
 from misqp.miqp.subproblem import Subproblem
 
 class Brancher:
-    def __init__(self, subproblem: Subproblem, history: History, settings: Settings) -> None: ...
+    def __init__(self, subproblem: Subproblem, pseudocosts: Pseudocosts, settings: Settings) -> None: ...

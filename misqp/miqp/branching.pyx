@@ -5,7 +5,7 @@ The default is reliability branching: Achterberg, Koch and Martin, "Branching ru
 
 from libc.math cimport INFINITY, fabs, floor
 
-from misqp.miqp.history cimport DOWN, UP
+from misqp.miqp.pseudocosts cimport DOWN, UP
 from misqp.miqp.ranking cimport rank
 from misqp.qp.codes cimport CUT_OFF, INFEASIBLE, SOLVED, Outcome
 
@@ -23,9 +23,9 @@ DIRECTIONS = {"auto": AUTOMATIC, "down": DOWNWARD, "up": UPWARD, "nearest": NEAR
 
 
 cdef class Brancher:
-    def __init__(self, Subproblem subproblem not None, History history not None, settings):
-        cdef int original_n = subproblem.judge.original.n, place, j
-        self.arena, self.subproblem, self.history = Arena(), subproblem, history
+    def __init__(self, Subproblem subproblem not None, Pseudocosts pseudocosts not None, settings):
+        cdef int original_n = subproblem.check.original.n, place, j
+        self.arena, self.subproblem, self.pseudocosts = Arena(), subproblem, pseudocosts
         self.rule, self.direction = RULES[settings.branching_rule], DIRECTIONS[settings.direction]
         self.solves_children = settings.node_selection == "best_of_two" or (
             settings.node_selection == "best_of_all" and settings.improved_bounds
@@ -72,7 +72,7 @@ cdef class Brancher:
         if self.rule == IN_ORDER:
             return -self.position[variable]
         split = self.estimated(j)
-        return self.history.score(variable, split.gain[DOWN], split.gain[UP]) - 1e-9 * fabs(fraction - 0.5)
+        return self.pseudocosts.score(variable, split.gain[DOWN], split.gain[UP]) - 1e-9 * fabs(fraction - 0.5)
 
     cdef Split estimated(self, int j) noexcept nogil:
         cdef Split split
@@ -80,7 +80,9 @@ cdef class Brancher:
         split.variable, split.value = j, self.values[j]
         for way in range(2):
             split.bound[way] = -INFINITY
-            split.gain[way] = self.history.estimate(self.subproblem.model.origin[j], way, distance(split.value, way))
+            split.gain[way] = self.pseudocosts.estimate(
+                self.subproblem.model.origin[j], way, distance(split.value, way)
+            )
         return split
 
     cdef Split most_promising(self, int count) noexcept nogil:
@@ -91,11 +93,11 @@ cdef class Brancher:
         for t in range(count):
             split = self.estimated(self.candidates[t].index)
             variable = origin[split.variable]
-            if self.history.experience(variable) < RELIABLE:
+            if self.pseudocosts.experience(variable) < RELIABLE:
                 self.try_children(&split, TRIAL_ITERATIONS)
                 if max(split.bound[DOWN], split.bound[UP]) == INFINITY:
                     return split
-            if t == 0 or self.history.score(variable, split.gain[DOWN], split.gain[UP]) > self.history.score(
+            if t == 0 or self.pseudocosts.score(variable, split.gain[DOWN], split.gain[UP]) > self.pseudocosts.score(
                 origin[best.variable], best.gain[DOWN], best.gain[UP]
             ):
                 best, misses = split, 0
@@ -122,10 +124,10 @@ cdef class Brancher:
             inferences, bound = self.subproblem.domain.changes - mark, self.subproblem.bound
             self.subproblem.domain.undo(mark)
             closed = outcome == INFEASIBLE or outcome == CUT_OFF
-            self.history.add_trial(variable, way, inferences, closed)
+            self.pseudocosts.add_trial(variable, way, inferences, closed)
             if fabs(bound) < INFINITY:
                 split.gain[way] = max(bound - self.objective, 0.0)
-                self.history.add_gain(variable, way, split.gain[way], distance(split.value, way))
+                self.pseudocosts.add_gain(variable, way, split.gain[way], distance(split.value, way))
             if outcome == SOLVED and not self.subproblem.fractional_count:
                 self.subproblem.submit()
                 closed = self.subproblem.incumbent.excludes(bound)

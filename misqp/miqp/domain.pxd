@@ -1,5 +1,5 @@
 from misqp.core.arena cimport Arena
-from misqp.miqp.model cimport Model
+from misqp.miqp.model cimport MixedProblem
 from misqp.miqp.rows cimport Rows
 
 cdef struct Change:
@@ -12,7 +12,7 @@ cdef class Domain:
     cdef Arena arena
     cdef Rows rows, columns
     cdef const signed char* integer
-    cdef Model model
+    cdef MixedProblem model
     cdef double* lower
     cdef double* upper
     cdef bint empty

@@ -1,4 +1,4 @@
-from misqp.miqp.model import Model
+from misqp.miqp.model import MixedProblem
 
 class Domain:
-    def __init__(self, model: Model, propagates: bool = ...) -> None: ...
+    def __init__(self, model: MixedProblem, propagates: bool = ...) -> None: ...

@@ -18,7 +18,7 @@ cdef double HUGE_BOUND = 1e10
 
 
 cdef class Domain:
-    def __init__(self, Model model not None, bint propagates=True):
+    def __init__(self, MixedProblem model not None, bint propagates=True):
         cdef int n = model.n, side
         self.arena, self.model, self.propagates = Arena(), model, propagates
         self.rows, self.columns, self.integer = model.rows, model.columns(), model.integer

@@ -1,6 +1,6 @@
 from misqp.miqp.heuristics.schedule import Heuristics
-from misqp.miqp.history import History
-from misqp.miqp.model import Model
+from misqp.miqp.model import MixedProblem
+from misqp.miqp.pseudocosts import Pseudocosts
 from misqp.miqp.relaxation import Relaxation
 from misqp.miqp.settings import Settings
 from misqp.miqp.subproblem import Subproblem
@@ -8,7 +8,7 @@ from misqp.miqp.subproblem import Subproblem
 class IntegerRelaxation(Relaxation):
     subproblem: Subproblem
     def __init__(
-        self, subproblem: Subproblem, history: History, settings: Settings, heuristics: Heuristics | None
+        self, subproblem: Subproblem, pseudocosts: Pseudocosts, settings: Settings, heuristics: Heuristics | None
     ) -> None: ...
-    def narrowed(self) -> Model | None: ...
+    def narrowed(self) -> MixedProblem | None: ...
     def close(self) -> None: ...

@@ -8,8 +8,8 @@ from misqp.miqp.branching cimport Brancher, Split
 from misqp.miqp.domain cimport Domain
 from misqp.miqp.heuristics.diving cimport Diver
 from misqp.miqp.heuristics.schedule cimport Heuristics
-from misqp.miqp.history cimport DOWN, UP, History
-from misqp.miqp.model cimport Model
+from misqp.miqp.pseudocosts cimport DOWN, UP, Pseudocosts
+from misqp.miqp.model cimport MixedProblem
 from misqp.miqp.nodes cimport Decision, Node
 from misqp.miqp.relaxation cimport BRANCHED, CLOSED, ENDLESS, LOST, OPEN, Fate, Relaxation
 from misqp.miqp.subproblem cimport Subproblem
@@ -35,9 +35,9 @@ cdef double MOST_ROOM = 1e6
 cdef class IntegerRelaxation(Relaxation):
     cdef Arena arena
     cdef readonly Subproblem subproblem
-    cdef Model model
+    cdef MixedProblem model
     cdef Domain domain
-    cdef History history
+    cdef Pseudocosts pseudocosts
     cdef Brancher brancher
     cdef Heuristics heuristics
     cdef object monitor
@@ -49,11 +49,13 @@ cdef class IntegerRelaxation(Relaxation):
     cdef double* root_value
     cdef double* root_multiplier
 
-    def __init__(self, Subproblem subproblem not None, History history not None, settings, Heuristics heuristics):
+    def __init__(
+        self, Subproblem subproblem not None, Pseudocosts pseudocosts not None, settings, Heuristics heuristics
+    ):
         Relaxation.__init__(self, 0, subproblem.watch, settings)
-        self.arena, self.subproblem, self.history, self.heuristics = Arena(), subproblem, history, heuristics
+        self.arena, self.subproblem, self.pseudocosts, self.heuristics = Arena(), subproblem, pseudocosts, heuristics
         self.model, self.domain, self.incumbent = subproblem.model, subproblem.domain, subproblem.incumbent
-        self.brancher, self.monitor = Brancher(subproblem, history, settings), settings.monitor
+        self.brancher, self.monitor = Brancher(subproblem, pseudocosts, settings), settings.monitor
         self.convex, self.known_bound = subproblem.solver.convex, subproblem.bound
         self.fixes_by_multipliers = self.convex and Part.FIXING not in settings.without
         self.warm_limit = LONG_MAX if settings.warm_starts is None else settings.warm_starts
@@ -63,15 +65,15 @@ cdef class IntegerRelaxation(Relaxation):
     def start(self, x0):
         cdef Arena arena = Arena()
         cdef Subproblem subproblem = self.subproblem
-        cdef Diver diver = Diver(subproblem, self.history)
+        cdef Diver diver = Diver(subproblem, self.pseudocosts)
         reduced = ascontiguousarray(x0[self.model.origins], float)
-        cdef const double* given = arena.borrow_doubles(ascontiguousarray(x0, float), subproblem.judge.original.n)
+        cdef const double* given = arena.borrow_doubles(ascontiguousarray(x0, float), subproblem.check.original.n)
         cdef const double* target = arena.borrow_doubles(reduced, self.model.n)
         if not self.convex:
             subproblem.solver.start_from(x=reduced)
         if not self.settings.plain:
             with nogil:
-                subproblem.judge.submit(subproblem.judge.original, given, FEASIBILITY)
+                subproblem.check.submit(subproblem.check.original, given, FEASIBILITY)
                 diver.complete(target)
             self.incumbent.discarded = INFINITY
 
@@ -133,7 +135,7 @@ cdef class IntegerRelaxation(Relaxation):
             self.warm_streak = 0
         cdef Outcome outcome = self.subproblem.solve()
         if node.distance > 0 and not isinf(self.subproblem.bound):
-            self.history.add_gain(
+            self.pseudocosts.add_gain(
                 self.model.origin[node.decision.index], node.decision.kind,
                 self.subproblem.bound - node.parent_objective, node.distance,
             )
@@ -232,7 +234,7 @@ cdef class IntegerRelaxation(Relaxation):
         if self.subproblem.submit() and (largest <= EXACTLY_WHOLE or self.incumbent.excludes(bound)):
             return CLOSED
         if not self.split_blindly(children, worst):
-            passed = self.subproblem.judge.submit(self.model, self.subproblem.x, LAST_RESORT * FEASIBILITY)
+            passed = self.subproblem.check.submit(self.model, self.subproblem.x, LAST_RESORT * FEASIBILITY)
             return CLOSED if passed else LOST
         self.subproblem.submit_rounded()
         return CLOSED if self.incumbent.excludes(bound) else BRANCHED

@@ -2,7 +2,7 @@ from misqp.core.arena cimport Arena
 from misqp.miqp.rows cimport Rows
 
 
-cdef class Model:
+cdef class MixedProblem:
     cdef Arena arena
     cdef readonly int n
     cdef readonly Rows rows
@@ -18,7 +18,7 @@ cdef class Model:
     cdef Rows eliminated
 
     cdef Rows columns(self)
-    cpdef Model with_rows(self, Rows rows)
+    cpdef MixedProblem with_rows(self, Rows rows)
     cdef double objective(self, const double* x) noexcept nogil
     cdef void fill_eliminated(self, double* original) noexcept nogil
     cdef bint is_linear(self, int j) noexcept nogil

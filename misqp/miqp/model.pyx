@@ -23,7 +23,7 @@ cdef int copy_vector(object vector, double* target, int count) except -1:
     return 0
 
 
-cdef class Model:
+cdef class MixedProblem:
     """Minimise ½xᵀHx + cᵀx + offset. Rows are shared between models, so only presolve writes to them, on a copy."""
 
     def __init__(self, int n):
@@ -36,7 +36,7 @@ cdef class Model:
     def of(problem):
         """Any nonzero code in `integrality` counts as an integer."""
         cdef int n = problem.c.shape[0], j
-        cdef Model model = Model(n)
+        cdef MixedProblem model = MixedProblem(n)
         model.rows, model.H, model.eliminated = rows_of(problem.A, n), rows_of(problem.H, n), Rows()
         copy_vector(problem.c, model.c, n)
         copy_vector(problem.lower, model.lower, n)
@@ -117,14 +117,14 @@ cdef class Model:
         return 0.0
 
     def with_objective(self, H, c, double offset):
-        cdef Model twin = self.with_rows(self.rows)
+        cdef MixedProblem twin = self.with_rows(self.rows)
         twin.H, twin.by_column, twin.offset = rows_of(H, self.n), self.by_column, offset
         copy_vector(c, twin.c, self.n)
         return twin
 
-    cpdef Model with_rows(self, Rows rows):
+    cpdef MixedProblem with_rows(self, Rows rows):
         """A model with these rows, and bounds and costs of its own."""
-        cdef Model twin = Model(self.n)
+        cdef MixedProblem twin = MixedProblem(self.n)
         twin.rows, twin.H, twin.eliminated, twin.offset = rows, self.H, self.eliminated, self.offset
         memcpy(twin.c, self.c, self.n * sizeof(double))
         memcpy(twin.lower, self.lower, self.n * sizeof(double))

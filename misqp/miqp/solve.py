@@ -13,7 +13,7 @@ from misqp.miqp.explore import explore
 from misqp.miqp.progress import Progress
 from misqp.miqp.semi import hull
 from misqp.miqp.settings import Callback, Settings, Solution
-from misqp.miqp.stages import Search
+from misqp.miqp.stages import BranchAndCut
 from misqp.qp.solve import solve as solve_qp
 
 DEFAULTS = Settings()
@@ -52,7 +52,7 @@ def _search(
     default_rules = settings.branching_rule == settings.node_selection == "auto"
     relaxation = onoff.detect(problem, watch, settings) if settings.structure and default_rules else None
     if relaxation is None:
-        relaxation = Search(problem, watch, settings).first_stage()
+        relaxation = BranchAndCut(problem, watch, settings).first_stage()
     if relaxation is not None:
         return explore(relaxation, x0=x0, cutoff=cutoff, callback=callback)
     watch.reraise()

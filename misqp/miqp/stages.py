@@ -12,18 +12,18 @@ from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.miqp.cuts import add_cuts
 from misqp.miqp.heuristics.schedule import Heuristics
-from misqp.miqp.history import History
 from misqp.miqp.incumbent import Incumbent
 from misqp.miqp.integer import IntegerRelaxation
-from misqp.miqp.judge import Judge
-from misqp.miqp.model import Model
+from misqp.miqp.model import MixedProblem
 from misqp.miqp.objective.binaries import convexify, raise_bound
 from misqp.miqp.objective.perspective import lift_switched
 from misqp.miqp.presolve import presolve
+from misqp.miqp.pseudocosts import Pseudocosts
 from misqp.miqp.relaxation import Relaxation
 from misqp.miqp.rows import Rows
 from misqp.miqp.semi import Switches, has_semi
 from misqp.miqp.settings import Part, Settings
+from misqp.miqp.solution_check import SolutionCheck
 from misqp.miqp.subproblem import Subproblem
 from misqp.miqp.tree import Tree
 from misqp.qp.solve import solve as solve_qp
@@ -37,20 +37,20 @@ RESTART_SHARE, RESTART_GROWTH = 0.3, 1.25
 SNAPSHOT_BYTES, MOST_SNAPSHOTS = 32e6, 32
 
 
-class Search:
+class BranchAndCut:
     """What the stages of one solve share."""
 
     def __init__(self, problem: QuadraticProblem, watch: Watch, settings: Settings) -> None:
         self.watch, self.settings = watch, settings
         self.switches = Switches(problem) if has_semi(problem) else None
-        original = Model.of(problem if self.switches is None else self.switches.problem)
-        self.judge = Judge(original, Incumbent(original.n, settings.mip_rel_gap, settings.constant))
-        self.history = History(original.n)
+        original = MixedProblem.of(problem if self.switches is None else self.switches.problem)
+        self.check = SolutionCheck(original, Incumbent(original.n, settings.mip_rel_gap, settings.constant))
+        self.pseudocosts = Pseudocosts(original.n)
         self.curved_binaries = self.may_lift = False
 
     def first_stage(self) -> Relaxation | None:
         """None if presolve finds that there is no feasible point."""
-        original, settings = self.judge.original, self.settings
+        original, settings = self.check.original, self.settings
         if original.has_crossed_bounds:
             return None
         model = self.presolve(original)
@@ -59,7 +59,7 @@ class Search:
         root = self.subproblem(model)
         if settings.plain:
             return Stage(self, root)
-        incumbent, self.curved_binaries = self.judge.incumbent, model.has_curved_binaries
+        incumbent, self.curved_binaries = self.check.incumbent, model.has_curved_binaries
         incumbent.step, incumbent.base = model.objective_step, model.offset
         if root.solver.convex:
             if settings.lost_constant and root.solve_root() and root.bound < 0:
@@ -73,7 +73,7 @@ class Search:
             stage.restart_at = min(FIRST_STAGE_NODES, 1 + FIRST_STAGE_WORK // (1 + model.n + model.rows.count))
         return stage
 
-    def next_stage(self, model: Model, *, again: bool) -> Relaxation | None:
+    def next_stage(self, model: MixedProblem, *, again: bool) -> Relaxation | None:
         reduced = self.presolve(model)
         if reduced is None:
             return None
@@ -85,10 +85,10 @@ class Search:
             root = lift_switched(root, only_separable=False)
         return Stage(self, add_cuts(root) if root.solve_root() else root, strengthened=True)
 
-    def presolve(self, model: Model) -> Model | None:
+    def presolve(self, model: MixedProblem) -> MixedProblem | None:
         return model if Part.PRESOLVE in self.settings.without else presolve(model, self.watch)
 
-    def floor(self, model: Model) -> float:
+    def floor(self, model: MixedProblem) -> float:
         """The least value of a quadratic objective within the bounds alone, or −inf."""
         box = model.with_rows(Rows()).problem()
         if box.H is None:
@@ -96,18 +96,18 @@ class Search:
         lowest = solve_qp(box, self.watch)
         return lowest.objective + model.offset if lowest.status is Status.OPTIMAL else -inf
 
-    def subproblem(self, model: Model) -> Subproblem:
+    def subproblem(self, model: MixedProblem) -> Subproblem:
         slots = int(SNAPSHOT_BYTES / (8 * min(model.n, 2000) * model.n + 64 * model.rows.count + 1))
-        return Subproblem(model, self.judge, self.watch, self.settings, max(2, min(slots, MOST_SNAPSHOTS)))
+        return Subproblem(model, self.check, self.watch, self.settings, max(2, min(slots, MOST_SNAPSHOTS)))
 
-    def search_neighbourhood(self, neighbourhood: Model, node_limit: int) -> int:
+    def search_neighbourhood(self, neighbourhood: MixedProblem, node_limit: int) -> int:
         model = presolve(neighbourhood, self.watch)
         if model is None:
             return 0
         subproblem = self.subproblem(model)
         settings = replace(self.settings, branching_rule="auto", node_selection="auto", depth_limit=None)
-        heuristics = Heuristics(subproblem, self.history, None)
-        relaxation = IntegerRelaxation(subproblem, self.history, settings, heuristics)
+        heuristics = Heuristics(subproblem, self.pseudocosts, None)
+        relaxation = IntegerRelaxation(subproblem, self.pseudocosts, settings, heuristics)
         Tree(relaxation).run(node_limit, inf, False)
         return relaxation.iterations
 
@@ -115,11 +115,11 @@ class Search:
 class Stage(IntegerRelaxation):
     """One tree of a search."""
 
-    def __init__(self, search: Search, subproblem: Subproblem, *, strengthened: bool = False) -> None:
+    def __init__(self, search: BranchAndCut, subproblem: Subproblem, *, strengthened: bool = False) -> None:
         settings, heuristics = search.settings, None
         if settings.heuristics:
-            heuristics = Heuristics(subproblem, search.history, search.search_neighbourhood)
-        super().__init__(subproblem, search.history, settings, heuristics)
+            heuristics = Heuristics(subproblem, search.pseudocosts, search.search_neighbourhood)
+        super().__init__(subproblem, search.pseudocosts, settings, heuristics)
         self.search, self.strengthened = search, strengthened
 
     def start(self, x0: Vector) -> None:

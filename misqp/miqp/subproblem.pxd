@@ -2,16 +2,16 @@ from misqp.core.arena cimport Arena
 from misqp.core.watch cimport Watch
 from misqp.miqp.domain cimport Domain
 from misqp.miqp.incumbent cimport Incumbent
-from misqp.miqp.judge cimport Judge
-from misqp.miqp.model cimport Model
+from misqp.miqp.solution_check cimport SolutionCheck
+from misqp.miqp.model cimport MixedProblem
 from misqp.qp.codes cimport Outcome
 from misqp.qp.solver cimport QPSolver
 
 
 cdef class Subproblem:
     cdef Arena arena
-    cdef readonly Model model
-    cdef readonly Judge judge
+    cdef readonly MixedProblem model
+    cdef readonly SolutionCheck check
     cdef readonly Watch watch
     cdef readonly QPSolver solver
     cdef readonly object settings

@@ -24,11 +24,13 @@ cdef double LOOSE_PER_VARIABLE = 0.35, LOOSE_PER_INTEGER = 10
 
 
 cdef class Subproblem:
-    def __init__(self, Model model not None, Judge judge not None, Watch watch not None, settings, int slots=1):
+    def __init__(
+        self, MixedProblem model not None, SolutionCheck check not None, Watch watch not None, settings, int slots=1
+    ):
         cdef Arena arena = Arena()
         cdef int n = model.n, curved = 0, j
-        self.arena, self.model, self.judge, self.watch, self.settings = arena, model, judge, watch, settings
-        self.n, self.incumbent, self.slots, self.loaded = n, judge.incumbent, slots, -1
+        self.arena, self.model, self.check, self.watch, self.settings = arena, model, check, watch, settings
+        self.n, self.incumbent, self.slots, self.loaded = n, check.incumbent, slots, -1
         self.solver = QPSolver(model.problem(), watch, settings.factorization, settings.tolerance, slots)
         self.domain = Domain(model, not settings.plain)
         self.stops_early, self.bound = settings.monitor is None, -INFINITY
@@ -92,9 +94,9 @@ cdef class Subproblem:
         self.solver.get_working_set(self.sides)
         return copy_to_array(self.sides, self.n + self.model.rows.count, int8)
 
-    def successor(self, Model model not None, working_set):
+    def successor(self, MixedProblem model not None, working_set):
         """A subproblem on a changed model, which starts from a working set and takes over the bound and the work."""
-        cdef Subproblem following = Subproblem(model, self.judge, self.watch, self.settings, self.slots)
+        cdef Subproblem following = Subproblem(model, self.check, self.watch, self.settings, self.slots)
         following.solver.start_from(working_set)
         following.wants_guess &= self.wants_guess or model.H is not self.model.H
         following.bound = self.bound
@@ -103,7 +105,7 @@ cdef class Subproblem:
 
     def narrowed(self):
         """The model within the domain, as far as that concerns integers and fixed variables."""
-        cdef Model model = self.model.with_rows(self.model.rows)
+        cdef MixedProblem model = self.model.with_rows(self.model.rows)
         cdef int j
         for j in range(self.n):
             if model.integer[j] or self.domain.lower[j] == self.domain.upper[j]:
@@ -197,7 +199,7 @@ cdef class Subproblem:
         return True
 
     cdef bint submit(self) noexcept nogil:
-        return self.judge.submit(self.model, self.x, FEASIBILITY)
+        return self.check.submit(self.model, self.x, FEASIBILITY)
 
     cdef void submit_rounded(self) noexcept nogil:
         """Fix the integers at the point's nearest whole values, and solve for the rest. This overwrites the point."""

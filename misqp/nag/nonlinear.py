@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from misqp.api.course import Outcome
 from misqp.api.inputs import as_vector
 from misqp.api.minimize import run_minimize
+from misqp.api.nonlinear_solve import Outcome
 from misqp.core.options.nag_qp import EPSILON
 from misqp.core.problem import Vector
 from misqp.nag.arguments import (

@@ -1,3 +1,3 @@
-from misqp.qp.model cimport Model
+from misqp.qp.model cimport ScaledProblem
 
-cdef void classify(Model model) except *
+cdef void classify(ScaledProblem model) except *

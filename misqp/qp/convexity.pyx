@@ -7,13 +7,13 @@ from misqp.core.kernels cimport largest
 from misqp.qp cimport cholesky
 from misqp.qp.matrix cimport Matrix, Row, dense_copy, row_of, sparse_arrays, sparse_copy
 
-from misqp.qp.guess.ldl import is_positive_definite
+from misqp.qp.interior.ldl import is_positive_definite
 
 # Forming a singular H in floating point leaves negative eigenvalues of about n·ε against its diagonal.
 cdef double ROUNDING = 1e-10
 
 
-cdef void classify(Model model) except *:
+cdef void classify(ScaledProblem model) except *:
     cdef int j
     cdef Row row
     model.convex = is_convex(model)
@@ -22,7 +22,7 @@ cdef void classify(Model model) except *:
         model.diagonal[j] = largest(row.count, row.value)
 
 
-cdef bint is_convex(Model model) except -1:
+cdef bint is_convex(ScaledProblem model) except -1:
     if is_diagonally_dominant(model):
         return True
     cdef Arena scratch = Arena()
@@ -54,7 +54,7 @@ cdef double diagonal_shortfall(Row row, int j) noexcept nogil:
     return total
 
 
-cdef bint is_diagonally_dominant(Model model) noexcept nogil:
+cdef bint is_diagonally_dominant(ScaledProblem model) noexcept nogil:
     cdef int j
     for j in range(model.n):
         if diagonal_shortfall(row_of(&model.H, j), j) > 0.0:

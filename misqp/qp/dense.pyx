@@ -16,7 +16,7 @@ from misqp.qp cimport cholesky, matrix
 from misqp.qp.codes cimport INACTIVE, PINNED
 from misqp.qp.factor cimport Change, Factor, append, entry
 from misqp.qp.matrix cimport Row, row_of
-from misqp.qp.model cimport Model
+from misqp.qp.model cimport ScaledProblem
 
 # A Cholesky pivot below this share of its diagonal would cost Z half its digits; that variable is freed later.
 cdef double SOUND_PIVOT = 1e-8
@@ -63,7 +63,7 @@ cdef class DenseFactor(Factor):
     cdef double* activity
     cdef int* order
 
-    def __init__(self, Model model, int slots):
+    def __init__(self, ScaledProblem model, int slots):
         Factor.__init__(self, model)
         cdef int slot, n = model.n
         arena = model.arena

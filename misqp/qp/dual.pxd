@@ -1,7 +1,7 @@
 from misqp.qp.codes cimport Outcome
 from misqp.qp.factor cimport Factor
 from misqp.qp.iterate cimport Iterate
-from misqp.qp.model cimport Model
+from misqp.qp.model cimport ScaledProblem
 from misqp.qp.pricing cimport Pricing
 
 
@@ -11,7 +11,7 @@ cdef struct Block:
 
 cdef class DualMethod:
     cdef Iterate point
-    cdef Model model
+    cdef ScaledProblem model
     cdef Factor factor
     cdef Pricing pricing
     cdef int* candidates

@@ -1,4 +1,4 @@
-from misqp.qp.model cimport Model
+from misqp.qp.model cimport ScaledProblem
 
 
 cdef struct Change:
@@ -14,7 +14,7 @@ cdef struct Step:
 
 
 cdef class Factor:
-    cdef Model model
+    cdef ScaledProblem model
     cdef signed char* side  # The working set. `rebuild` may edit it; after an update the caller does.
     cdef Step entering, leaving
     cdef bint tracks_rows  # Whether steps hold the rows' changes, which for a dense A cost a full product.

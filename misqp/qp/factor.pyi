@@ -1,4 +1,4 @@
-from misqp.qp.model import Model
+from misqp.qp.model import ScaledProblem
 
 class Factor:
-    def __init__(self, model: Model) -> None: ...
+    def __init__(self, model: ScaledProblem) -> None: ...

@@ -15,13 +15,13 @@ cdef double CANCELLED = 1e-13
 cdef double EDGE_NOISE = 1e-20
 
 
-cdef Change new_change(Model model) except *:
+cdef Change new_change(ScaledProblem model) except *:
     # One spare place, because `append` writes before it counts.
     return Change(0, model.arena.ints(model.size + 1), model.arena.doubles(model.size + 1))
 
 
 cdef class Factor:
-    def __init__(self, Model model):
+    def __init__(self, ScaledProblem model):
         self.model = model
         self.side = model.arena.chars(model.size)
         self.entering = Step(new_change(model), new_change(model))

@@ -1,10 +1,10 @@
 from misqp.qp.codes cimport LOWER, UPPER, Outcome
 from misqp.qp.factor cimport Factor, Step
-from misqp.qp.model cimport Model
+from misqp.qp.model cimport ScaledProblem
 
 
 cdef class Iterate:
-    cdef Model model
+    cdef ScaledProblem model
     cdef Factor factor
     cdef signed char* side
     cdef double* value  # aₖᵀx for every k, so x comes first.

@@ -29,7 +29,7 @@ cdef int SMALL_PROBLEM = 500
 
 cdef class Iterate:
     def __init__(self, Factor factor, double tolerance):
-        cdef Model model = factor.model
+        cdef ScaledProblem model = factor.model
         cdef int k
         arena = model.arena
         self.model, self.factor, self.side = model, factor, factor.side
@@ -208,7 +208,7 @@ cdef class Iterate:
         return (self.random_state >> 11) / 9007199254740992.0
 
 
-cdef double curvature_terms(Model model, const double* x) noexcept nogil:
+cdef double curvature_terms(ScaledProblem model, const double* x) noexcept nogil:
     """About the largest term summed in Hx."""
     cdef int j
     cdef double top = 0.0

@@ -3,7 +3,7 @@ from misqp.core.watch cimport Watch
 from misqp.qp.matrix cimport Matrix, add_row
 
 
-cdef class Model:
+cdef class ScaledProblem:
     cdef Arena arena
     cdef Watch watch
     cdef int n, m, size  # size = n + m
@@ -26,7 +26,7 @@ cdef class Model:
     cdef void choose_storage(self, const Matrix* H, const Matrix* A, str factorization, bint reused) except *
 
 
-cdef inline void add_normal(Model model, int k, double weight, double* y) noexcept nogil:
+cdef inline void add_normal(ScaledProblem model, int k, double weight, double* y) noexcept nogil:
     """y += weight aₖ"""
     if k < model.n:
         y[k] += weight

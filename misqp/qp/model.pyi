@@ -1,5 +1,5 @@
 from misqp.core.problem import QuadraticProblem
 from misqp.core.watch import Watch
 
-class Model:
+class ScaledProblem:
     def __init__(self, problem: QuadraticProblem, watch: Watch, factorization: str, reused: bool) -> None: ...

@@ -22,7 +22,7 @@ cdef int REUSED_MAX_VARIABLES = 2000
 cdef double SURELY_FITS = 1e7
 
 
-cdef class Model:
+cdef class ScaledProblem:
     def __init__(self, problem, Watch watch, str factorization, bint reused):
         cdef int n = len(problem.c), m = len(problem.row_lower)
         self.arena = arena = Arena()

@@ -1,7 +1,7 @@
 from misqp.qp.codes cimport Outcome
 from misqp.qp.factor cimport Change, Factor
 from misqp.qp.iterate cimport Iterate
-from misqp.qp.model cimport Model
+from misqp.qp.model cimport ScaledProblem
 
 
 cdef struct Obstacle:
@@ -11,7 +11,7 @@ cdef struct Obstacle:
 
 cdef class PrimalMethod:
     cdef Iterate point
-    cdef Model model
+    cdef ScaledProblem model
     cdef Factor factor
     cdef int stalled
 

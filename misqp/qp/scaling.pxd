@@ -1,3 +1,3 @@
-from misqp.qp.model cimport Model
+from misqp.qp.model cimport ScaledProblem
 
-cdef void equilibrate(Model model) except *
+cdef void equilibrate(ScaledProblem model) except *

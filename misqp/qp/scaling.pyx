@@ -31,7 +31,7 @@ cdef struct Sizes:
     double total, least
 
 
-cdef void equilibrate(Model model) except *:
+cdef void equilibrate(ScaledProblem model) except *:
     cdef int k
     cdef double* work = model.arena.doubles(3 * model.size)
     for k in range(model.size):
@@ -82,7 +82,7 @@ cdef inline double cautious(double typical, double least, double plain) noexcept
     return min(typical, max(least + MAX_SHRINK_EXPONENT, plain))
 
 
-cdef void read_diagonal(Model model) noexcept nogil:
+cdef void read_diagonal(ScaledProblem model) noexcept nogil:
     cdef int j, e
     cdef Row row
     for j in range(model.n):
@@ -105,7 +105,7 @@ cdef void scale_row(const Matrix* M, int i, double factor, const double* column_
             row.value[e] *= factor * column_factor[row.index[e]]
 
 
-cdef void rescale(Model model, const double* column_factor) noexcept nogil:
+cdef void rescale(ScaledProblem model, const double* column_factor) noexcept nogil:
     """Multiply the columns of A by these factors, then bring each row to about unit length."""
     cdef int i, j, n = model.n
     cdef Row row
@@ -127,7 +127,7 @@ cdef void rescale(Model model, const double* column_factor) noexcept nogil:
         model.row_norm[n + i] = length * factor * factor
 
 
-cdef bint scale_by_diagonal(Model model, double* work) noexcept nogil:
+cdef bint scale_by_diagonal(ScaledProblem model, double* work) noexcept nogil:
     cdef int i, j, n = model.n
     cdef double top = 0.0, bottom = INFINITY
     for j in range(n):
@@ -144,7 +144,7 @@ cdef bint scale_by_diagonal(Model model, double* work) noexcept nogil:
     return top <= BALANCED * bottom
 
 
-cdef void scale_by_logarithms(Model model, double* work) noexcept nogil:
+cdef void scale_by_logarithms(ScaledProblem model, double* work) noexcept nogil:
     """Fit column exponents so that the entries of A, and the diagonal of H, are as even as they can be."""
     cdef int j, n = model.n
     cdef double* exponent = work
@@ -186,7 +186,9 @@ cdef void collect_from_rows(const Matrix* A, const double* exponent, double* tot
                 weight[row.index[e]] += 1.0
 
 
-cdef void collect_from_objective(Model model, const double* exponent, double* total, double* weight) noexcept nogil:
+cdef void collect_from_objective(
+    ScaledProblem model, const double* exponent, double* total, double* weight
+) noexcept nogil:
     """The diagonal of H votes like one more row. A cost votes only for a variable that nothing else speaks of."""
     cdef int j, curved = 0, costed = 0
     cdef double curvature = 0.0, cost = 0.0, unit
@@ -207,7 +209,7 @@ cdef void collect_from_objective(Model model, const double* exponent, double* to
             total[j], weight[j] = cost / costed - rough_log2(model.cost[j]) - unit, 1.0
 
 
-cdef void scale_by_largest(Model model, double* top) noexcept nogil:
+cdef void scale_by_largest(ScaledProblem model, double* top) noexcept nogil:
     cdef int i, j, e
     cdef Row row
     memset(top, 0, model.n * sizeof(double))
@@ -221,7 +223,7 @@ cdef void scale_by_largest(Model model, double* top) noexcept nogil:
     rescale(model, top)
 
 
-cdef void scale_sides(Model model) noexcept nogil:
+cdef void scale_sides(ScaledProblem model) noexcept nogil:
     """One factor on all the units leaves A as it is. Choose it so that a typical side is one."""
     cdef Sizes sides = no_sizes(), minimisers = no_sizes(), units = no_sizes()
     cdef double side, exponent, plain
@@ -247,7 +249,7 @@ cdef inline double nearer_side(double lower, double upper) noexcept nogil:
     return min(fabs(lower) if lower != 0.0 else INFINITY, fabs(upper) if upper != 0.0 else INFINITY)
 
 
-cdef void scale_objective(Model model) noexcept nogil:
+cdef void scale_objective(ScaledProblem model) noexcept nogil:
     """Bring a typical cost or curvature to one."""
     cdef Sizes sizes = no_sizes()
     cdef int j

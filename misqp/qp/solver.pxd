@@ -2,7 +2,7 @@ from misqp.qp.codes cimport Outcome, Side
 from misqp.qp.dual cimport DualMethod
 from misqp.qp.factor cimport Factor
 from misqp.qp.iterate cimport Iterate
-from misqp.qp.model cimport Model
+from misqp.qp.model cimport ScaledProblem
 from misqp.qp.primal cimport PrimalMethod
 
 
@@ -34,7 +34,7 @@ cdef class QPSolver:
     # For an inactive k, aₖ = Σ weights[i] aᵢ + Hz over the working set. Returns aₖᵀz; zero means a tableau row.
     cdef double express(self, int k, double* weights) noexcept nogil
 
-    cdef Model model
+    cdef ScaledProblem model
     cdef Factor factor
     cdef Iterate point
     cdef DualMethod dual

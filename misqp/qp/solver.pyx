@@ -16,7 +16,7 @@ from misqp.qp.start cimport match_sides_to_bounds, start_cold
 from numpy import float64, int8
 
 from misqp.qp.dense import DenseFactor
-from misqp.qp.guess.interior import estimate
+from misqp.qp.interior.iteration import estimate
 from misqp.qp.sparse import SparseFactor
 
 # Each round repairs what rounding did in the one before, so more than a few means that the arithmetic is failing.
@@ -29,7 +29,7 @@ cdef class QPSolver:
         bint convex=False,
     ):
         """`slots` is the number of snapshots. `convex` says that the caller has proved it, which saves the test."""
-        cdef Model model = Model(problem, watch, factorization, slots > 0)
+        cdef ScaledProblem model = ScaledProblem(problem, watch, factorization, slots > 0)
         cdef int slot
         equilibrate(model)
         model.convex = convex
@@ -267,7 +267,7 @@ cdef class QPSolver:
 
     def guess_start(self):
         """Begin the next run from an interior-point estimate, if the problem is convex and one is found."""
-        cdef Model model = self.model
+        cdef ScaledProblem model = self.model
         cdef Arena scratch = Arena()
         if not model.convex:
             return

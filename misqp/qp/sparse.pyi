@@ -1,5 +1,5 @@
 from misqp.qp.factor import Factor
-from misqp.qp.model import Model
+from misqp.qp.model import ScaledProblem
 
 class SparseFactor(Factor):
-    def __init__(self, model: Model, slots: int) -> None: ...
+    def __init__(self, model: ScaledProblem, slots: int) -> None: ...

@@ -15,7 +15,7 @@ from misqp.qp.factor cimport Change, Factor, Step, append, entry
 from misqp.qp.lists cimport Entries, push, release, reserve
 from misqp.qp.lu cimport SparseLU
 from misqp.qp.matrix cimport Row, add_row, row_dot, row_of
-from misqp.qp.model cimport Model, add_normal
+from misqp.qp.model cimport ScaledProblem, add_normal
 
 cdef enum:
     MAX_UPDATES = 200
@@ -54,7 +54,7 @@ cdef class SparseFactor(Factor):
     cdef double* rhs  # Zero between uses.
     cdef double* solution
 
-    def __init__(self, Model model, int slots):
+    def __init__(self, ScaledProblem model, int slots):
         Factor.__init__(self, model)
         self.lu = SparseLU(model.size, model.watch)
         self.rhs, self.solution = model.arena.doubles(model.size), model.arena.doubles(model.size)

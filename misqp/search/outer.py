@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from misqp.search.cuts import Cuts, binding_signs
 from misqp.search.master import SLACK_PRICE, Master, nearest
 from misqp.search.quadratic import Table
 from misqp.search.relaxation import relax, relaxed_slopes
 from misqp.search.state import State, Trial
+from misqp.search.tangents import Cuts, binding_signs
 from misqp.trust.problem import Mask, Point
 from misqp.trust.task import Task
 

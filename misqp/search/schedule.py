@@ -12,12 +12,12 @@ from misqp.search.fitting import exact_model, is_affordable
 from misqp.search.lattice import as_lattice
 from misqp.search.master import Master
 from misqp.search.model_master import ExactModel, LocalModel
-from misqp.search.model_walk import ModelWalk
 from misqp.search.outer import OuterApproximation
 from misqp.search.restarts import Restarts
 from misqp.search.shifts import Shifts
 from misqp.search.state import State, as_trial
-from misqp.search.walk import Walk
+from misqp.search.tabu_functions import Walk
+from misqp.search.tabu_model import ModelWalk
 from misqp.trust.context import Context
 from misqp.trust.local import LocalResult, local_run
 from misqp.trust.problem import Point

@@ -10,17 +10,17 @@ from misqp.core.options import Options
 from misqp.core.problem import Vector
 from misqp.core.watch import Watch
 from misqp.miqp.settings import Settings
+from misqp.trust.differences import Slopes
 from misqp.trust.evaluator import Evaluator
 from misqp.trust.noise import measure_noise
 from misqp.trust.problem import NonlinearProblem, Point
 from misqp.trust.projection import project
 from misqp.trust.richardson import check_gradients, seems_wrong
-from misqp.trust.slopes import Slopes
+from misqp.trust.scaling import calibrate, guess_scale
+from misqp.trust.sparsity import survey
 from misqp.trust.start import find_start
 from misqp.trust.structure import Structure
-from misqp.trust.survey import survey
 from misqp.trust.task import Halt, Reason, Task
-from misqp.trust.units import calibrate, guess_scale
 
 
 class Iteration(NamedTuple):

@@ -12,7 +12,7 @@ from misqp.trust.problem import Point
 from misqp.trust.region import GOOD_RATIO, POOR_RATIO, SMALLEST_RADIUS
 from misqp.trust.stepper import Stepper
 from misqp.trust.stopping import Stopping
-from misqp.trust.subproblem import Step
+from misqp.trust.subproblem import TrustStep
 from misqp.trust.task import Reason, Task
 
 # A correction is worth an evaluation if the rows' curvature cost this share of the predicted fall.
@@ -32,7 +32,7 @@ class Run:
         self._context, self.stepper, self.stop = context, stepper, stop
         self.iterations = 0
         self._doubted_at = math.inf
-        self._under_test: tuple[Step, Hessian] | None = None
+        self._under_test: tuple[TrustStep, Hessian] | None = None
 
     def iterate(self, limit: int) -> Task[Reason]:
         stepper, stop = self.stepper, self.stop
@@ -65,23 +65,23 @@ class Run:
             yield from self._look_into_failure(step, trial, verdict.ratio)
         return Reason.ITERATIONS
 
-    def _try(self, step: Step) -> Task[Point]:
+    def _try(self, step: TrustStep) -> Task[Point]:
         return self._context.evaluator.point(self.stepper.space.moved(self.stepper.model.point.x, step.d))
 
-    def _needs_correction(self, step: Step, trial: Point) -> bool:
+    def _needs_correction(self, step: TrustStep, trial: Point) -> bool:
         stepper, predicted = self.stepper, self.stepper.predicted_fall(step)
         if trial.failed or stepper.space.integer.all() or stepper.penalty.ratio(trial, predicted) >= GOOD_RATIO:
             return False
         missed = stepper.penalty.sigma * (stepper.lineariser.violation(trial) - step.violation)
         return missed > CURVATURE_SHARE * predicted
 
-    def _second_order_correction(self, step: Step, trial: Point) -> Task[Point]:
+    def _second_order_correction(self, step: TrustStep, trial: Point) -> Task[Point]:
         """The corrected trial point, if it is the better of the two."""
         correction, penalty = self.stepper.correction(step, trial), self.stepper.penalty
         corrected = trial if correction is None else (yield from self._try(correction))
         return corrected if penalty.fall(corrected) > penalty.fall(trial) else trial
 
-    def _judge(self, step: Step, trial: Point, *, corrected: bool) -> Iteration:
+    def _judge(self, step: TrustStep, trial: Point, *, corrected: bool) -> Iteration:
         stepper, model, penalty = self.stepper, self.stepper.model, self.stepper.penalty
         predicted = stepper.predicted_fall(step)
         ratio, accepted = penalty.ratio(trial, predicted), penalty.accepts(trial, predicted)
@@ -96,7 +96,7 @@ class Run:
                 verdict._replace(continuous_radius=region.continuous, integer_radius=region.integer)
             )
 
-    def _tries_again(self, reason: Reason, step: Step) -> Task[bool]:
+    def _tries_again(self, reason: Reason, step: TrustStep) -> Task[bool]:
         """At a standstill, change whatever may be its cause, and say whether there was such a thing."""
         model = self.stepper.model
         if (yield from self.stepper.edge.approach(model.point.x)):
@@ -109,7 +109,7 @@ class Run:
         self.stop.forgive()
         return True
 
-    def _tests_hessian(self, step: Step) -> bool:
+    def _tests_hessian(self, step: TrustStep) -> bool:
         """Whether the step may be short only because B is too large, as the Lagrangian's slope is not small.
 
         If so, B starts afresh at a size that makes the next step a test: steepest descent, just long enough to matter.
@@ -123,7 +123,7 @@ class Run:
         stepper.penalty.forget()
         return True
 
-    def _look_into_failure(self, step: Step, trial: Point, ratio: float) -> Task[None]:
+    def _look_into_failure(self, step: TrustStep, trial: Point, ratio: float) -> Task[None]:
         """Deal with the causes of a poor step that no smaller radius removes."""
         stepper = self.stepper
         if self.stop.is_rough or step.d[stepper.space.integer].any():
@@ -144,7 +144,7 @@ class Run:
         stepper.region.continuous = max(stepper.region.continuous, 100 * SUSPECT_LENGTH)
         self.stop.forgive()
 
-    def _finish(self, reason: Reason, step: Step) -> Task[Reason]:
+    def _finish(self, reason: Reason, step: TrustStep) -> Task[Reason]:
         """Take the last short step too. It costs one evaluation, and often doubles the digits of x."""
         stepper = self.stepper
         is_worth_trying = np.abs(step.d).max() > 1e3 * SMALLEST_RADIUS and not step.d[stepper.space.integer].any()

@@ -8,7 +8,7 @@ import numpy as np
 from misqp.core.problem import Vector
 from misqp.trust.context import Context
 from misqp.trust.iteration import Run
-from misqp.trust.model import Lineariser
+from misqp.trust.linearisation import Lineariser
 from misqp.trust.problem import Point
 from misqp.trust.projection import nearest
 from misqp.trust.stepper import Stepper

@@ -3,8 +3,8 @@
 import numpy as np
 
 from misqp.core.problem import Vector
+from misqp.trust.differences import Slopes
 from misqp.trust.problem import Mask
-from misqp.trust.slopes import Slopes
 from misqp.trust.task import Task
 
 # Lengths, in variable sizes. A smooth function is straight over the first and cubic over the second, which is long

@@ -3,9 +3,9 @@
 from collections import deque
 
 from misqp.core.options import Options
-from misqp.trust.model import Lineariser, Model
+from misqp.trust.linearisation import Linearisation, Lineariser
 from misqp.trust.problem import Point
-from misqp.trust.subproblem import Step
+from misqp.trust.subproblem import TrustStep
 
 # Relative to the objective's slope. Beyond this the objective is lost in the rounding of σt.
 SIGMA_LIMIT = 1e12
@@ -32,7 +32,7 @@ class Penalty:
         self._recent: deque[tuple[float, float]] = deque(maxlen=options["non_monotone"])
         self._weights = lineariser.weights
 
-    def remember(self, model: Model) -> None:
+    def remember(self, model: Linearisation) -> None:
         if model.weights is not self._weights:  # The older violations were measured in other units.
             self._weights = model.weights
             self._recent.clear()
@@ -65,7 +65,7 @@ class Penalty:
         """σ for the MIQP. The multipliers know nothing of what an integer would gain by breaking a row."""
         return max(self.sigma, self._first_sigma)
 
-    def follow(self, step: Step, model: Model, *, jumps: bool) -> None:
+    def follow(self, step: TrustStep, model: Linearisation, *, jumps: bool) -> None:
         """Keep σ high enough for this step to pay, and let it sink towards that: a large σ hugs curved rows."""
         needed = step.pull(model)
         if step.change > 0 and not model.point.feasible and model.violation > 0:
@@ -74,7 +74,7 @@ class Penalty:
         floor = self.for_integers if jumps else sunk
         self.sigma = min(self.limit, max(MARGIN * needed, floor))
 
-    def dominates(self, step: Step) -> bool:
+    def dominates(self, step: TrustStep) -> bool:
         """Whether σ is so large that the objective has little say in a step."""
         return self.sigma >= DOMINANT * max(self._size, abs(step.change))
 

@@ -9,7 +9,7 @@ from misqp.trust.problem import Mask, Point
 from misqp.trust.task import Halt, Reason, Task
 
 if TYPE_CHECKING:
-    from misqp.trust.slopes import Slopes
+    from misqp.trust.differences import Slopes
 
 # Five halvings from a thousandth of a variable's size leave both truncation and rounding near 1e-11.
 FIRST_STEP = 1e-3

@@ -6,8 +6,8 @@ from itertools import islice
 import numpy as np
 
 from misqp.core.problem import Vector
+from misqp.trust.differences import Slopes
 from misqp.trust.problem import Point
-from misqp.trust.slopes import Slopes
 from misqp.trust.task import Halt, Reason, Task
 
 ATTEMPTS = 200

@@ -6,13 +6,13 @@ import numpy as np
 
 from misqp.core.problem import Vector
 from misqp.trust.context import Context
-from misqp.trust.edge import Edge
+from misqp.trust.failure_boundary import FailureBoundary
 from misqp.trust.hessian import Hessian
-from misqp.trust.model import Lineariser, Model
+from misqp.trust.linearisation import Linearisation, Lineariser
 from misqp.trust.penalty import Penalty
 from misqp.trust.problem import Point
 from misqp.trust.region import Region
-from misqp.trust.subproblem import Quadratic, Step, Subproblem, inward
+from misqp.trust.subproblem import Quadratic, Subproblem, TrustStep, inward
 from misqp.trust.subspace import Subspace
 
 # Multipliers this many times σ come from rows that are all but dependent, and the elastic step is the safer one.
@@ -29,18 +29,18 @@ class Stepper:
     """
 
     def __init__(
-        self, context: Context, space: Subspace, lineariser: Lineariser, model: Model, B: Vector | None
+        self, context: Context, space: Subspace, lineariser: Lineariser, model: Linearisation, B: Vector | None
     ) -> None:
         self._context, self.space, self.lineariser, self.model = context, space, lineariser, model
         self.hessian = Hessian(context.slopes.structure.nonlinear[space.free], self._objective_size(), B)
         self.multipliers = np.zeros(lineariser.rows.size)
-        self.edge = Edge(context.evaluator, space)
+        self.edge = FailureBoundary(context.evaluator, space)
         self._subproblem = Subproblem(context, lineariser.tolerance)
         self._elastic_pull = 0.0
         self._structure_version = 0
         self._begin()
 
-    def choose(self) -> Step | None:
+    def choose(self) -> TrustStep | None:
         """Solve the MIQP for the integers, then the QP with those held. None if the arithmetic fails."""
         model, penalty = self.model, self.penalty
         self._quadratic = Quadratic(self.hessian.B, model.g, *self.region.bounds(model.point.x))
@@ -68,7 +68,7 @@ class Stepper:
             penalty.follow(step, model, jumps=bool(step.d[self.space.integer].any()))
         return step
 
-    def correction(self, step: Step, trial: Point) -> Step | None:
+    def correction(self, step: TrustStep, trial: Point) -> TrustStep | None:
         """Yuan's second-order correction: the last QP again, its rows shifted by what their linearisation missed."""
         model = self.model
         (low, high), change = self.lineariser.sides(trial), model.R @ step.d
@@ -78,17 +78,17 @@ class Stepper:
         shifted.violation = shifted.violation_after(np.zeros(step.d.size))
         return self._subproblem.elastic(shifted, self._quadratic, self.penalty.sigma)
 
-    def predicted_fall(self, step: Step) -> float:
+    def predicted_fall(self, step: TrustStep) -> float:
         return self.penalty.sigma * (self.model.violation - step.violation) - step.change
 
-    def free_slope(self, step: Step) -> float:
+    def free_slope(self, step: TrustStep) -> float:
         """The steepest slope of the Lagrangian that no bound holds back, along a continuous variable."""
         slope = self.model.g - step.multipliers @ self.model.R
         below, above = self.space.room(self.model.point.x)
         is_free = (below < step.d) & (step.d < above) & ~self.space.integer
         return float(np.abs(slope).max(where=is_free, initial=0.0))
 
-    def move_to(self, new: Model, *, was_foreseen: bool) -> None:
+    def move_to(self, new: Linearisation, *, was_foreseen: bool) -> None:
         """Adopt the model at the next iterate, and update B by the change of the Lagrangian's gradient."""
         old, space, structure = self.model, self.space, self._context.slopes.structure
         if structure.version != self._structure_version:
@@ -118,7 +118,7 @@ class Stepper:
         moves = self._subproblem.integer_moves(model, quadratic, self.penalty.for_integers, integer, self.region.moves)
         quadratic.lower[integer] = quadratic.upper[integer] = moves
 
-    def _elastic_step(self, quadratic: Quadratic) -> Step | None:
+    def _elastic_step(self, quadratic: Quadratic) -> TrustStep | None:
         """The step when the linearised rows cannot hold, with σ raised until it makes headway on them or none can."""
         model, penalty = self.model, self.penalty
         step = self._subproblem.elastic(model, quadratic, penalty.sigma)
@@ -136,7 +136,7 @@ class Stepper:
                 break
         return step
 
-    def _deflates_hessian(self, step: Step) -> bool:
+    def _deflates_hessian(self, step: TrustStep) -> bool:
         """Elastic steps have multipliers of the size of σ, and B learns that size. Undo it when they end."""
         pull, before = step.pull(self.model) + float(np.abs(self.model.g).max()), self._elastic_pull
         self._elastic_pull = 0.0 if step.exact else pull

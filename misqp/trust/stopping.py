@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from misqp.trust.context import Context
-from misqp.trust.model import Model
+from misqp.trust.linearisation import Linearisation
 from misqp.trust.problem import Point
 from misqp.trust.region import SMALLEST_RADIUS
 from misqp.trust.stepper import Stepper
-from misqp.trust.subproblem import Step
+from misqp.trust.subproblem import TrustStep
 from misqp.trust.task import Reason
 
 # The objective is settled to this fraction of `tol`, because x is only as accurate as the square root of that.
@@ -50,7 +50,7 @@ class Stopping:
         floor = min(SMALLEST_OBJECTIVE * self._size, 1e-2)
         return self._accuracy * max(min(abs(fun), self._size), floor) + 4 * self._noise * abs(fun)
 
-    def before(self, stepper: Stepper, step: Step) -> Reason | None:
+    def before(self, stepper: Stepper, step: TrustStep) -> Reason | None:
         """Why this step is not worth trying, if it is not."""
         model, region, integer = stepper.model, stepper.region, stepper.space.integer
         has_collapsed = region.continuous < SMALLEST_RADIUS and not step.d[integer].any()
@@ -67,7 +67,7 @@ class Stopping:
         is_interior = stepper.hessian.updates > 1 and region.length(step.d) < 0.9 * region.continuous
         return Reason.CUT_OFF if self._is_cut_off(model, step, is_interior=is_interior) else None
 
-    def after(self, point: Point, step: Step) -> Reason | None:
+    def after(self, point: Point, step: TrustStep) -> Reason | None:
         """Take note of a new iterate."""
         gained = point.rank < self.best.rank
         if point.feasible:
@@ -92,11 +92,11 @@ class Stopping:
         """Do not hold the steps so far against a method that has just been changed."""
         self._effort = self._idle_steps = 0
 
-    def _is_stationary(self, model: Model, step: Step) -> bool:
+    def _is_stationary(self, model: Linearisation, step: TrustStep) -> bool:
         owed = float(np.abs(step.multipliers).sum()) * model.violation
         return max(-step.change, min(owed, step.change)) <= self.negligible(model.point.fun)
 
-    def _is_cut_off(self, model: Model, step: Step, *, is_interior: bool) -> bool:
+    def _is_cut_off(self, model: Linearisation, step: TrustStep, *, is_interior: bool) -> bool:
         hope = model.point.fun + step.change - CUTOFF_MARGIN * abs(step.change)
         self._steps_above_cutoff = (
             self._steps_above_cutoff + 1 if step.exact and is_interior and hope > self._cutoff else 0

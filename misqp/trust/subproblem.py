@@ -11,7 +11,7 @@ from misqp.miqp.solve import solve as solve_miqp
 from misqp.qp.solve import QPSolution, WarmStart
 from misqp.qp.solve import solve as solve_qp
 from misqp.trust.context import Context
-from misqp.trust.model import Model
+from misqp.trust.linearisation import Linearisation
 from misqp.trust.problem import Indices, Mask
 
 # The finest violation that the QP core can tell from rounding.
@@ -19,7 +19,7 @@ FINEST_TOLERANCE = 1e-13
 
 
 @dataclass(slots=True)
-class Step:
+class TrustStep:
     """A scaled step, with the model's change of the objective and its violation t there.
 
     `exact` says that the linearised rows hold, and the multipliers are then those of the plain SQP step.
@@ -31,7 +31,7 @@ class Step:
     multipliers: Vector
     exact: bool
 
-    def pull(self, model: Model) -> float:
+    def pull(self, model: Linearisation) -> float:
         """‖y‖₁ over the rows that the penalty prices."""
         return float(np.abs(self.multipliers[model.soft]).sum())
 
@@ -56,7 +56,7 @@ class Subproblem:
         self._factorization: str = context.options["factorization"]
         self._starts: dict[tuple[int, int], WarmStart] = {}
 
-    def exact(self, model: Model, quadratic: Quadratic) -> Step | None:
+    def exact(self, model: Linearisation, quadratic: Quadratic) -> TrustStep | None:
         """The step with t = 0, if there is one. It solves the subproblem for every σ above its multipliers' sum."""
         unit = _unit(quadratic)
         problem = QuadraticProblem(
@@ -67,7 +67,7 @@ class Subproblem:
             return None
         return _step(quadratic, solution.x, 0.0, unit * solution.multipliers[problem.n :][: model.low.size], exact=True)
 
-    def elastic(self, model: Model, quadratic: Quadratic, sigma: float) -> Step | None:
+    def elastic(self, model: Linearisation, quadratic: Quadratic, sigma: float) -> TrustStep | None:
         """The step with t free. None only if the arithmetic fails, as d = 0 is always feasible."""
         problem, rows, unit = _with_slack(model, quadratic, sigma)
         solution = self._solve(problem, model, quadratic)
@@ -78,7 +78,9 @@ class Subproblem:
         d = solution.x[: model.g.size]
         return _step(quadratic, d, model.violation_after(d), multipliers, exact=False)
 
-    def integer_moves(self, model: Model, quadratic: Quadratic, sigma: float, integer: Mask, moves: float) -> Vector:
+    def integer_moves(
+        self, model: Linearisation, quadratic: Quadratic, sigma: float, integer: Mask, moves: float
+    ) -> Vector:
         """The integer part of the best step that branch and bound finds."""
         problem, _, _ = _with_slack(model, quadratic, sigma)
         problem.integrality = np.pad(integer, (0, problem.n - integer.size)).astype(np.int8)
@@ -89,7 +91,7 @@ class Subproblem:
         context.evaluator.check()
         return (stay if solution.x is None else solution.x)[: integer.size][integer]
 
-    def _solve(self, problem: QuadraticProblem, model: Model, quadratic: Quadratic) -> QPSolution | None:
+    def _solve(self, problem: QuadraticProblem, model: Linearisation, quadratic: Quadratic) -> QPSolution | None:
         if quadratic.edge is not None:
             _add_row(problem, *quadratic.edge)
         tightest = float((self._row_tolerance * model.weights).min(initial=np.inf))
@@ -123,12 +125,12 @@ def _unit(quadratic: Quadratic) -> float:
     return max(float(np.abs(quadratic.g).max()), 1e-4 * float(quadratic.B.diagonal().max())) or 1.0
 
 
-def _step(quadratic: Quadratic, d: Vector, violation: float, multipliers: Vector, *, exact: bool) -> Step:
+def _step(quadratic: Quadratic, d: Vector, violation: float, multipliers: Vector, *, exact: bool) -> TrustStep:
     d = np.minimum(np.maximum(d, quadratic.lower), quadratic.upper)
-    return Step(d, float(d @ (quadratic.g + 0.5 * (quadratic.B @ d))), violation, multipliers, exact)
+    return TrustStep(d, float(d @ (quadratic.g + 0.5 * (quadratic.B @ d))), violation, multipliers, exact)
 
 
-def _with_slack(model: Model, quadratic: Quadratic, sigma: float) -> tuple[QuadraticProblem, Indices, float]:
+def _with_slack(model: Linearisation, quadratic: Quadratic, sigma: float) -> tuple[QuadraticProblem, Indices, float]:
     """The problem in (d, t), the model's row behind each of its rows, and the unit of its objective.
 
     There is one t for the l∞ norm, and one for each soft row for the l₁ norm.

@@ -156,10 +156,10 @@ def test_a_time_limit_keeps_the_start():
 
 def test_failed_arithmetic_is_never_called_infeasible_or_optimal(monkeypatch):
     """The points are checked against a model whose row they all break, as if the QPs had been solved wrongly."""
-    problem, judge = instances.knapsack(0, n=4), stages.Judge
-    impossible = stages.Model.of(instances.problem_of(None, problem.c, np.ones(4), 9, 9, 0, 1, 1))
-    monkeypatch.setattr(stages, "Judge", lambda _, incumbent: judge(impossible, incumbent))
-    monkeypatch.setattr(stages.Search, "presolve", lambda *_, **__: stages.Model.of(problem))
+    problem, solution_check = instances.knapsack(0, n=4), stages.SolutionCheck
+    impossible = stages.MixedProblem.of(instances.problem_of(None, problem.c, np.ones(4), 9, 9, 0, 1, 1))
+    monkeypatch.setattr(stages, "SolutionCheck", lambda _, incumbent: solution_check(impossible, incumbent))
+    monkeypatch.setattr(stages.BranchAndCut, "presolve", lambda *_, **__: stages.MixedProblem.of(problem))
     result = run(problem)
     assert result.status is Status.NUMERICAL
     assert result.mip_dual_bound <= instances.optimum(problem) + 1e-9
@@ -222,7 +222,9 @@ def test_printing_is_by_request(capsys):
 
 def test_the_tree_lets_go_of_the_gil():
     """With no forced switches, this thread can run before the search ends only if the tree lets it."""
-    stage = stages.Search(instances.least_squares(0, n=100, most=9), Watch(), Settings(heuristics=False)).first_stage()
+    stage = stages.BranchAndCut(
+        instances.least_squares(0, n=100, most=9), Watch(), Settings(heuristics=False)
+    ).first_stage()
     search = threading.Thread(target=Tree(stage).run, args=(10**6, INF, False))
     interval = sys.getswitchinterval()
     sys.setswitchinterval(1000)

@@ -75,7 +75,7 @@ def test_names_and_objective(read):
     model = read(TEXT)
     assert (model.name, model.variable_names, model.row_names) == ("SAMPLE", ("X", "Y", "Z"), ("CAP", "NEED", "MIX"))
     assert model.objective([1, 1, 1]) == 0.5 * (2 - 2 + 6) + 1.5 - 2 + 10
-    assert repr(model) == "<Model 'SAMPLE': minimise a quadratic objective, 3 variables (1 integer), 3 rows>"
+    assert repr(model) == "<MpsModel 'SAMPLE': minimise a quadratic objective, 3 variables (1 integer), 3 rows>"
 
 
 SPELLINGS = {

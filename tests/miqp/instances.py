@@ -12,7 +12,7 @@ from misqp.core.problem import Kind, QuadraticProblem, Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.miqp.settings import Settings
-from misqp.miqp.stages import Search
+from misqp.miqp.stages import BranchAndCut
 from misqp.miqp.subproblem import Subproblem
 from misqp.qp.solve import solve as solve_qp
 
@@ -219,8 +219,8 @@ def in_other_units(problem: QuadraticProblem, seed: int) -> tuple[QuadraticProbl
 
 def subproblem_of(problem: QuadraticProblem, **settings) -> Subproblem:
     """The root of a search, with no presolve."""
-    search = Search(problem, Watch(), Settings(**settings))
-    return search.subproblem(search.judge.original)
+    search = BranchAndCut(problem, Watch(), Settings(**settings))
+    return search.subproblem(search.check.original)
 
 
 def _pieces(kind: int, lower: float, upper: float) -> list[tuple[float, float]]:

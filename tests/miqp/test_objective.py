@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from misqp.miqp.model import Model
+from misqp.miqp.model import MixedProblem
 from misqp.miqp.objective.binaries import convexify, raise_bound
 from misqp.miqp.objective.perspective import lift_switched
 from tests.miqp import instances
@@ -21,7 +21,7 @@ def assert_agrees(model, problem):
 def test_binaries_make_an_indefinite_objective_convex(seed):
     problem = instances.small_indefinite(seed)
     assert np.linalg.eigvalsh(problem.H)[0] < 0
-    assert_agrees(convexify(Model.of(problem)), problem)
+    assert_agrees(convexify(MixedProblem.of(problem)), problem)
 
 
 @pytest.mark.parametrize("seed", range(4))

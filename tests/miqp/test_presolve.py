@@ -3,13 +3,13 @@ from dataclasses import replace
 import pytest
 
 from misqp.core.watch import Watch
-from misqp.miqp.model import Model
+from misqp.miqp.model import MixedProblem
 from misqp.miqp.presolve import presolve
 from tests.miqp.instances import CONVEX, INF, optimum, problem_of, solved
 
 
 def reduced(problem):
-    return presolve(Model.of(problem), Watch())
+    return presolve(MixedProblem.of(problem), Watch())
 
 
 @pytest.mark.parametrize("family", CONVEX)

@@ -147,9 +147,11 @@ def test_the_depth_limit_says_that_it_ended_the_search():
 
 
 def test_a_search_that_restarts_agrees_with_highs(monkeypatch):
-    stages_begun, begin = [], stages.Search.next_stage
+    stages_begun, begin = [], stages.BranchAndCut.next_stage
     monkeypatch.setattr(
-        stages.Search, "next_stage", lambda *given, again: stages_begun.append(again) or begin(*given, again=again)
+        stages.BranchAndCut,
+        "next_stage",
+        lambda *given, again: stages_begun.append(again) or begin(*given, again=again),
     )
     problem = instances.knapsack(0, n=50, m=4)
     rows = LinearConstraint(problem.A, problem.row_lower, problem.row_upper)

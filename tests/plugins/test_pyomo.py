@@ -88,7 +88,7 @@ def test_a_nonlinear_model_with_linear_rows_passed_as_linear():
     model.volume = pyo.Constraint(expr=x[0] * x[1] * x[2] * x[3] >= 25)
     model.sphere = pyo.Constraint(expr=sum(x[j] ** 2 for j in x) == 40)
     model.plane = pyo.Constraint(expr=x[0] + x[1] <= 9)
-    flat = misqp.plugins.pyomo.model.Model(model)
+    flat = misqp.plugins.pyomo.model.PyomoProblem(model)
     assert [row.name for row in flat.linear] == ["plane"]
     assert ending(model) == Ending.locallyOptimal
     assert pyo.value(model.gain) == pytest.approx(-17.5322673)

@@ -8,11 +8,11 @@ import pytest
 from misqp.core.options import Options
 from misqp.core.watch import Watch
 from misqp.search.box import Propagator
-from misqp.search.cuts import Cuts
 from misqp.search.fitting import exact_model, fit_cost
 from misqp.search.lattice import as_lattice
 from misqp.search.master import Master
 from misqp.search.state import State, Trial
+from misqp.search.tangents import Cuts
 from misqp.trust.context import Context
 from misqp.trust.problem import NonlinearProblem
 from misqp.trust.task import Reason

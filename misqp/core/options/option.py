@@ -28,7 +28,7 @@ class InvalidValue(ValueError):
         self.option = option
 
 
-class Domain(Protocol):
+class ValueRange(Protocol):
     """The values that an option accepts. ``str()`` describes them, for error messages and the manual."""
 
     def convert(self, value: object) -> Any:
@@ -178,7 +178,7 @@ class Option:
     """
 
     name: str
-    domain: Domain
+    domain: ValueRange
     default: Any
     help: str
     aliases: tuple[str, ...] = ()

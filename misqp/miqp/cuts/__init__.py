@@ -68,5 +68,5 @@ def _with_binding_cuts(subproblem: Subproblem, own_rows: int, pool: Pool) -> Sub
 
 def _gap(root: Subproblem) -> float:
     """Up to the cut-off, but no more than the bound's own size. With no incumbent, any gain is welcome."""
-    cutoff = root.judge.incumbent.cutoff
+    cutoff = root.check.incumbent.cutoff
     return min(cutoff - root.bound, abs(root.bound)) if isfinite(cutoff) else 0.0

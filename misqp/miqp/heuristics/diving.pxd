@@ -1,7 +1,7 @@
 from misqp.core.arena cimport Arena
 from misqp.miqp.domain cimport Domain
-from misqp.miqp.history cimport History
-from misqp.miqp.model cimport Model
+from misqp.miqp.pseudocosts cimport Pseudocosts
+from misqp.miqp.model cimport MixedProblem
 from misqp.miqp.ranking cimport Ranked
 from misqp.miqp.subproblem cimport Subproblem
 
@@ -13,9 +13,9 @@ cdef enum Guide:
 cdef class Diver:
     cdef Arena arena
     cdef Subproblem subproblem
-    cdef Model model
+    cdef MixedProblem model
     cdef Domain domain
-    cdef History history
+    cdef Pseudocosts pseudocosts
     cdef int* locks  # two for each variable, by way: how many rows a move that way can violate
     cdef Ranked* order
     cdef double* target

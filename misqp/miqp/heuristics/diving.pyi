@@ -1,5 +1,5 @@
-from misqp.miqp.history import History
+from misqp.miqp.pseudocosts import Pseudocosts
 from misqp.miqp.subproblem import Subproblem
 
 class Diver:
-    def __init__(self, subproblem: Subproblem, history: History) -> None: ...
+    def __init__(self, subproblem: Subproblem, pseudocosts: Pseudocosts) -> None: ...

@@ -3,7 +3,7 @@
 from libc.math cimport fabs, floor, isinf, rint
 from libc.string cimport memcpy
 
-from misqp.miqp.history cimport DOWN, UP
+from misqp.miqp.pseudocosts cimport DOWN, UP
 from misqp.miqp.ranking cimport rank
 from misqp.qp.codes cimport CUT_OFF, INFEASIBLE, SOLVED, Outcome
 
@@ -12,9 +12,9 @@ cdef int FRACTIONS_PER_MOVE = 30
 
 
 cdef class Diver:
-    def __init__(self, Subproblem subproblem not None, History history not None):
+    def __init__(self, Subproblem subproblem not None, Pseudocosts pseudocosts not None):
         cdef int n = subproblem.n, i, p, rising
-        self.arena, self.subproblem, self.history = Arena(), subproblem, history
+        self.arena, self.subproblem, self.pseudocosts = Arena(), subproblem, pseudocosts
         self.model, self.domain = subproblem.model, subproblem.domain
         self.locks, self.target, self.ways = self.arena.ints(2 * n), self.arena.doubles(n), self.arena.chars(n)
         self.order = <Ranked*>self.arena.allocate(n, sizeof(Ranked))
@@ -66,8 +66,8 @@ cdef class Diver:
         cdef const int* locks = &self.locks[2 * j]
         way[0] = fraction >= 0.5
         if guide == PSEUDO_COST:
-            down = self.history.estimate(variable, DOWN, fraction)
-            up = self.history.estimate(variable, UP, 1 - fraction)
+            down = self.pseudocosts.estimate(variable, DOWN, fraction)
+            up = self.pseudocosts.estimate(variable, UP, 1 - fraction)
             if 0.3 < fraction < 0.7:
                 way[0] = up <= down
             return (down if way[0] == UP else up) / (down + up) if down + up > 0 else 0

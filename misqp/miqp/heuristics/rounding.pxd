@@ -1,5 +1,5 @@
 from misqp.core.arena cimport Arena
-from misqp.miqp.model cimport Model
+from misqp.miqp.model cimport MixedProblem
 from misqp.miqp.rows cimport Rows
 from misqp.miqp.subproblem cimport Subproblem
 
@@ -7,7 +7,7 @@ from misqp.miqp.subproblem cimport Subproblem
 cdef class Rounder:
     cdef Arena arena
     cdef Subproblem subproblem
-    cdef Model model
+    cdef MixedProblem model
     cdef Rows columns
     cdef double* x
     cdef double* activity

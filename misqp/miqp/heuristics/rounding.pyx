@@ -31,7 +31,7 @@ cdef class Rounder:
             self.move(j, down if down_cost <= up_cost else down + 1)
         self.descend()
         if self.model.objective(self.x) < self.subproblem.incumbent.cutoff:
-            self.subproblem.judge.submit(self.model, self.x, FEASIBILITY)
+            self.subproblem.check.submit(self.model, self.x, FEASIBILITY)
 
     cdef void polish(self) noexcept nogil:
         """Improve the incumbent by unit steps."""
@@ -40,7 +40,7 @@ cdef class Rounder:
             self.x[j] = self.subproblem.incumbent.x[self.model.origin[j]]
         self.measure()
         if self.descend():
-            self.subproblem.judge.submit(self.model, self.x, FEASIBILITY)
+            self.subproblem.check.submit(self.model, self.x, FEASIBILITY)
 
     cdef void measure(self) noexcept nogil:
         cdef int k

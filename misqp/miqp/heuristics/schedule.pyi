@@ -1,10 +1,10 @@
 from collections.abc import Callable
 
-from misqp.miqp.history import History
-from misqp.miqp.model import Model
+from misqp.miqp.model import MixedProblem
+from misqp.miqp.pseudocosts import Pseudocosts
 from misqp.miqp.subproblem import Subproblem
 
 class Heuristics:
     def __init__(
-        self, subproblem: Subproblem, history: History, search: Callable[[Model, int], int] | None
+        self, subproblem: Subproblem, pseudocosts: Pseudocosts, search: Callable[[MixedProblem, int], int] | None
     ) -> None: ...

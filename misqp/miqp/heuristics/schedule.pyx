@@ -3,8 +3,8 @@
 from libc.math cimport ceil, fabs, floor
 
 from misqp.miqp.heuristics.diving cimport GUIDES, Guide
-from misqp.miqp.history cimport History
-from misqp.miqp.model cimport Model
+from misqp.miqp.pseudocosts cimport Pseudocosts
+from misqp.miqp.model cimport MixedProblem
 from misqp.miqp.tolerances cimport INTEGRALITY
 
 from misqp.miqp.settings import Part
@@ -23,11 +23,11 @@ cdef double LEAST_FIXED = 0.4
 
 
 cdef class Heuristics:
-    def __init__(self, Subproblem subproblem not None, History history not None, search):
+    def __init__(self, Subproblem subproblem not None, Pseudocosts pseudocosts not None, search):
         without = subproblem.settings.without
         self.subproblem, self.search = subproblem, None if Part.NEIGHBOURHOODS in without else search
         self.rounds, self.may_dive = Part.ROUNDING not in without, Part.DIVING not in without
-        self.rounder, self.diver = Rounder(subproblem), Diver(subproblem, history)
+        self.rounder, self.diver = Rounder(subproblem), Diver(subproblem, pseudocosts)
         self.next_search = NODES_BEFORE_SEARCH
 
     cdef bint run(self, long nodes, long effort) noexcept nogil:
@@ -73,7 +73,7 @@ cdef class Heuristics:
         cdef long known = subproblem.incumbent.count
         cdef int t, j, fixed = 0
         cdef double x
-        cdef Model model
+        cdef MixedProblem model
         try:
             model = subproblem.model.with_rows(subproblem.model.rows)
             for t in range(subproblem.integer_count):

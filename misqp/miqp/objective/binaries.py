@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from misqp.core.problem import Matrix, QuadraticProblem, Vector
-from misqp.miqp.model import Model
+from misqp.miqp.model import MixedProblem
 from misqp.miqp.objective.semidefinite import best_diagonal
 from misqp.miqp.subproblem import Subproblem
 
@@ -25,7 +25,7 @@ EQUALITY_WEIGHT = 10.0
 ROUNDS = 3
 
 
-def convexify(model: Model) -> Model:
+def convexify(model: MixedProblem) -> MixedProblem:
     """Shift the diagonal evenly until H is just convex. The model is unchanged if no shift can do that."""
     problem = model.problem()
     assert problem.H is not None
@@ -109,7 +109,7 @@ def _complement(H: Matrix | None, binaries: NDArray[np.intp]) -> Vector | None:
     return block - coupling.T @ coupling
 
 
-def _shifted(model: Model, problem: QuadraticProblem, binaries: NDArray[np.intp], shift: Vector) -> Model:
+def _shifted(model: MixedProblem, problem: QuadraticProblem, binaries: NDArray[np.intp], shift: Vector) -> MixedProblem:
     """Add ½ shift (x − lower)(x − upper)."""
     lower, upper, c = problem.lower[binaries], problem.upper[binaries], problem.c.copy()
     c[binaries] -= 0.5 * shift * (lower + upper)
@@ -121,7 +121,7 @@ def _shifted(model: Model, problem: QuadraticProblem, binaries: NDArray[np.intp]
     return model.with_objective(H, c, model.offset + 0.5 * float(shift @ (lower * upper)))
 
 
-def _with_squared_equalities(model: Model) -> Model:
+def _with_squared_equalities(model: MixedProblem) -> MixedProblem:
     """Add the squares of the equalities among curved binaries. Then H need be convex only along them."""
     problem = model.problem()
     outside = np.ones(model.n)

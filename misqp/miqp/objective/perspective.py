@@ -13,7 +13,7 @@ from scipy import sparse
 
 from misqp.core.problem import Vector
 from misqp.core.watch import Watch
-from misqp.miqp.model import Model
+from misqp.miqp.model import MixedProblem
 from misqp.miqp.objective.switched import find_switched
 from misqp.miqp.onoff.split import Split
 from misqp.miqp.subproblem import Subproblem
@@ -52,7 +52,7 @@ def _spare_diagonal(H: sparse.csr_array, variables: NDArray[np.intc], watch: Wat
 
 
 class _Terms:
-    def __init__(self, model: Model, found: Vector, separable: bool, watch: Watch) -> None:
+    def __init__(self, model: MixedProblem, found: Vector, separable: bool, watch: Watch) -> None:
         problem = model.problem()
         self.model, self.H, self.c = model, sparse.csr_array(problem.H), problem.c
         variables = found[:, 0].astype(np.intc)
@@ -79,7 +79,7 @@ class _Terms:
         slope = gradient - self.h * (x[self.variables] - self.rest)
         return np.clip(-slope / self.h, self.low, self.high)
 
-    def model_at(self, r: Vector) -> Model:
+    def model_at(self, r: Vector) -> MixedProblem:
         """Add ½h(1 − s)(2rt − r²s) for each term."""
         x, y, n = self.variables, self.switches, self.model.n
         cross, square = self.h * r * self.sign, self.h * r * r

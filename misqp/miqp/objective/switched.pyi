@@ -1,3 +1,5 @@
-from misqp.miqp.model import Model
+from misqp.miqp.model import MixedProblem
 
-def find_switched(model: Model, only_separable: bool) -> list[tuple[int, int, float, float, float, float, float]]: ...
+def find_switched(
+    model: MixedProblem, only_separable: bool
+) -> list[tuple[int, int, float, float, float, float, float]]: ...

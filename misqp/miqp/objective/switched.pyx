@@ -1,14 +1,14 @@
 """Find the curved variables that a binary can switch off."""
 
 from misqp.miqp.domain cimport Domain
-from misqp.miqp.model cimport Model
+from misqp.miqp.model cimport MixedProblem
 from misqp.miqp.probe cimport Probe
 
 # The probes may read the matrix this many times.
 cdef int MOST_PASSES = 100
 
 
-def find_switched(Model model not None, bint only_separable):
+def find_switched(MixedProblem model not None, bint only_separable):
     """A tuple for each: the variable, its switch, the switch off and on, the variable when off, its bounds when on."""
     cdef int j, k, t, off
     cdef set wanted = {k for k in range(model.n) if is_candidate(model, k, only_separable)}
@@ -32,7 +32,7 @@ def find_switched(Model model not None, bint only_separable):
     return found
 
 
-cdef bint is_candidate(Model model, int j, bint only_separable) noexcept:
+cdef bint is_candidate(MixedProblem model, int j, bint only_separable) noexcept:
     if model.is_linear(j) or (model.integer[j] and model.upper[j] == model.lower[j] + 1):
         return False
     return not only_separable or model.H.start[j + 1] == model.H.start[j] + 1

@@ -1,5 +1,5 @@
 from misqp.miqp.onoff.envelope cimport Envelope
-from misqp.miqp.onoff.switches cimport Domain
+from misqp.miqp.onoff.switches cimport SwitchStates
 from misqp.qp.codes cimport Outcome
 
 cdef struct Ascent:
@@ -9,6 +9,6 @@ cdef struct Ascent:
 
 
 cdef Outcome ascend(
-    Envelope envelope, const Domain* domain, Ascent* ascent, double cutoff, bint thorough
+    Envelope envelope, const SwitchStates* domain, Ascent* ascent, double cutoff, bint thorough
 ) noexcept nogil
-cdef double balance(Envelope envelope, const Domain* domain, const double* x) noexcept nogil
+cdef double balance(Envelope envelope, const SwitchStates* domain, const double* x) noexcept nogil

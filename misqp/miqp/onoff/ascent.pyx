@@ -26,7 +26,7 @@ cdef struct Trial:
 
 
 cdef Outcome ascend(
-    Envelope envelope, const Domain* domain, Ascent* ascent, double cutoff, bint thorough
+    Envelope envelope, const SwitchStates* domain, Ascent* ascent, double cutoff, bint thorough
 ) noexcept nogil:
     """Solve the envelope for a few multipliers. After SOLVED it holds the solution for the last of them."""
     cdef Trial now, below = Trial(0, 0), above = Trial(0, 0)
@@ -83,14 +83,14 @@ cdef double extrapolate(Envelope envelope, Trial now, double gap) noexcept nogil
     return now.multiplier * clip(pow(fractions / (fractions - now.excess), POWER), 0.25, 4)
 
 
-cdef double first_price(Envelope envelope, const Domain* domain, double excess, double gap) noexcept nogil:
+cdef double first_price(Envelope envelope, const SwitchStates* domain, double excess, double gap) noexcept nogil:
     cdef double price = balance(envelope, domain, envelope.x) if excess > 0 else 0
     if price == 0:
         price = min(SLIGHT * fabs(envelope.bound) or gap, gap) / max(envelope.count, 1)
     return price if excess > 0 else -price
 
 
-cdef double balance(Envelope envelope, const Domain* domain, const double* x) noexcept nogil:
+cdef double balance(Envelope envelope, const SwitchStates* domain, const double* x) noexcept nogil:
     """The multiplier at which z = |x|√(d / 2λ) would just fill the count."""
     cdef double size = 0
     cdef int i, room = domain.most

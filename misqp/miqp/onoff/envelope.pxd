@@ -1,5 +1,5 @@
 from misqp.core.arena cimport Arena
-from misqp.miqp.onoff.switches cimport Domain
+from misqp.miqp.onoff.switches cimport SwitchStates
 from misqp.qp.codes cimport Outcome
 from misqp.qp.solver cimport QPSolver
 
@@ -37,8 +37,8 @@ cdef class Envelope:
     cdef double count        # Σz over the counted switches
     cdef double least_count  # the same with the least z that costs no more, which differs only where d and p are 0
 
-    cdef Outcome solve(self, const Domain* domain, double multiplier, double cutoff) noexcept nogil
-    cdef void limit_count(self, const Domain* domain) noexcept nogil
+    cdef Outcome solve(self, const SwitchStates* domain, double multiplier, double cutoff) noexcept nogil
+    cdef void limit_count(self, const SwitchStates* domain) noexcept nogil
     cdef void shape(self, int a, int state, double price) noexcept nogil
     cdef void read_point(self) noexcept nogil
     cdef void find_gains(self) noexcept nogil

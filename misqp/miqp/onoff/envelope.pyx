@@ -38,7 +38,7 @@ cdef class Envelope:
             self.arms[a] = Arm(switch, far, row[0], row[1], row[2], row[3], row[4], 0, 0, NAN, UNDECIDED)
             self.spans_zero[self.arms[a].switch] = self.arms[a].least == 0
 
-    cdef Outcome solve(self, const Domain* domain, double multiplier, double cutoff) noexcept nogil:
+    cdef Outcome solve(self, const SwitchStates* domain, double multiplier, double cutoff) noexcept nogil:
         """Minimise with `multiplier` added to the fee of every counted switch."""
         cdef const signed char* states = domain.states
         cdef int a, i
@@ -60,7 +60,7 @@ cdef class Envelope:
             self.read_point()
         return outcome
 
-    cdef void limit_count(self, const Domain* domain) noexcept nogil:
+    cdef void limit_count(self, const SwitchStates* domain) noexcept nogil:
         """A switch that is on, or may be on at zero, has no part in the second row and is taken off its side."""
         cdef int i, open = 0, needed = domain.fewest
         for i in range(self.switches):

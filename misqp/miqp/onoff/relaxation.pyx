@@ -8,7 +8,7 @@ from misqp.miqp.nodes cimport Decision, Node
 from misqp.miqp.onoff.ascent cimport Ascent, ascend, balance
 from misqp.miqp.onoff.envelope cimport Envelope
 from misqp.miqp.onoff.supports cimport Supports
-from misqp.miqp.onoff.switches cimport OFF, ON, UNDECIDED, Domain
+from misqp.miqp.onoff.switches cimport OFF, ON, UNDECIDED, SwitchStates
 from misqp.miqp.relaxation cimport BRANCHED, CLOSED, ENDLESS, LOST, OPEN, Fate, Relaxation
 from misqp.qp.codes cimport CUT_OFF, INFEASIBLE, SOLVED, STOPPED, UNBOUNDED, Outcome
 
@@ -45,7 +45,7 @@ cdef class OnOffRelaxation(Relaxation):
     cdef int switches
     cdef const signed char* counted
     cdef bint heuristics
-    cdef Domain root, here
+    cdef SwitchStates root, here
     cdef bint contradicted  # a decision on the path goes against what has since been fixed at the root
     cdef double root_multiplier
     cdef double* rates      # how fast the bounds of the latest nodes rise with each entry of the diagonal
@@ -62,7 +62,7 @@ cdef class OnOffRelaxation(Relaxation):
         self.supports = Supports(model, self.incumbent, watch, settings, convex)
         self.convex, self.counted = self.supports.solver.convex, self.supports.counted
         states = np.where(model.may_be_on & model.may_be_off, <int>UNDECIDED, model.may_be_on).astype(np.int8)
-        self.root = Domain(<signed char*>self.arena.borrow(states, self.switches, 1), model.fewest, model.most)
+        self.root = SwitchStates(<signed char*>self.arena.borrow(states, self.switches, 1), model.fewest, model.most)
         self.here.states = self.arena.chars(self.switches)
         self.rates, self.scratch = self.arena.doubles(self.switches), self.arena.doubles(2 * self.switches)
         self.reset()
@@ -132,7 +132,7 @@ cdef class OnOffRelaxation(Relaxation):
         self.reset()
         return fate
 
-    cdef Fate bound_and_branch(self, Domain* domain, Ascent* ascent, Node* children) noexcept nogil:
+    cdef Fate bound_and_branch(self, SwitchStates* domain, Ascent* ascent, Node* children) noexcept nogil:
         cdef Outcome outcome
         cdef int undecided = self.propagate(domain)
         if undecided < 0 or self.contradicted or self.excludes(ascent.bound):
@@ -164,7 +164,7 @@ cdef class OnOffRelaxation(Relaxation):
             return CLOSED
         return OPEN if outcome == STOPPED else ENDLESS if outcome == UNBOUNDED else LOST
 
-    cdef int propagate(self, Domain* domain) noexcept nogil:
+    cdef int propagate(self, SwitchStates* domain) noexcept nogil:
         """Apply the count. Returns how many switches are left undecided, or -1 if it cannot be met."""
         cdef signed char* states = domain.states
         cdef int i, on = 0, candidates = 0, undecided = 0
@@ -181,7 +181,7 @@ cdef class OnOffRelaxation(Relaxation):
                 states[i] = OFF if on == domain.most else ON
         return undecided - candidates
 
-    cdef int fix_by_gains(self, Domain* domain) noexcept nogil:
+    cdef int fix_by_gains(self, SwitchStates* domain) noexcept nogil:
         """Decide the switches whose other state the incumbent excludes, and return how many they are."""
         cdef int i, fixed = 0
         cdef double gain
@@ -197,7 +197,7 @@ cdef class OnOffRelaxation(Relaxation):
 
     # Branching
 
-    cdef bint branch_on_count(self, const Domain* domain, Node* children) noexcept nogil:
+    cdef bint branch_on_count(self, const SwitchStates* domain, Node* children) noexcept nogil:
         """Where many holdings sit at their least size, the fraction in Σz just moves on when one of them is decided."""
         cdef double count = self.envelope.count, whole = floor(count)
         if count != self.envelope.least_count or not domain.fewest < count < domain.most:
@@ -205,7 +205,7 @@ cdef class OnOffRelaxation(Relaxation):
         children[0].decision, children[1].decision = Decision(0, AT_MOST, whole), Decision(0, AT_LEAST, whole + 1)
         return FRACTIONAL_COUNT < count - whole < 1 - FRACTIONAL_COUNT
 
-    cdef void branch_on_switch(self, const Domain* domain, Node* children) noexcept nogil:
+    cdef void branch_on_switch(self, const SwitchStates* domain, Node* children) noexcept nogil:
         """Take the switch with the largest part in the curvature: the off child then closes soonest.
 
         While too many are in use, one that is fully on counts too, since deciding it takes a place from the others.
@@ -234,7 +234,7 @@ cdef class OnOffRelaxation(Relaxation):
 
     # Heuristics
 
-    cdef void try_rounding(self, const Domain* domain) noexcept nogil:
+    cdef void try_rounding(self, const SwitchStates* domain) noexcept nogil:
         """Always where rounding changes little; elsewhere now and then, as a new start for the swap search."""
         cdef int used = self.nonzeros(self.envelope.x)
         cdef bint close = used <= domain.most and used - self.envelope.count < 0.5

@@ -1,7 +1,7 @@
 from misqp.core.arena cimport Arena
 from misqp.core.watch cimport Watch
 from misqp.miqp.incumbent cimport Incumbent
-from misqp.miqp.onoff.switches cimport Domain
+from misqp.miqp.onoff.switches cimport SwitchStates
 from misqp.qp.codes cimport Outcome
 from misqp.qp.solver cimport QPSolver
 
@@ -33,9 +33,9 @@ cdef class Supports:
     cdef double objective    # as the solver's
     cdef double rounding     # the error in objective values near the incumbent
 
-    cdef double relax(self, const Domain* domain, double* x, double* z) noexcept nogil
+    cdef double relax(self, const SwitchStates* domain, double* x, double* z) noexcept nogil
     cdef double least_size(self, int i) noexcept nogil
-    cdef void round(self, const Domain* domain, const double* x, const double* z) noexcept nogil
+    cdef void round(self, const SwitchStates* domain, const double* x, const double* z) noexcept nogil
     cdef Outcome evaluate(self, double cutoff) noexcept nogil
     cdef void offer(self) noexcept nogil
     cdef void descend(self, const signed char* states, long iteration_limit) noexcept nogil

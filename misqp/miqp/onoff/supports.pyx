@@ -38,7 +38,7 @@ cdef class Supports:
         self.moves = <Move*>arena.allocate((switches + 1) * (ENTRIES + 1), sizeof(Move))
         memset(self.posed, UNDECIDED, switches)
 
-    cdef double relax(self, const Domain* domain, double* x, double* z) noexcept nogil:
+    cdef double relax(self, const SwitchStates* domain, double* x, double* z) noexcept nogil:
         """Take a quick look with no count and no gaps. Returns a lower bound; x and z may be unfinished."""
         cdef int i
         cdef double least, fees = self.constant
@@ -60,7 +60,7 @@ cdef class Supports:
     cdef double least_size(self, int i) noexcept nogil:
         return max(self.lower[i], -self.upper[i], 0)
 
-    cdef void round(self, const Domain* domain, const double* x, const double* z) noexcept nogil:
+    cdef void round(self, const SwitchStates* domain, const double* x, const double* z) noexcept nogil:
         """Set `on` to the switches with the largest z, and then the largest x. The domain must allow its count."""
         cdef int i, best, count = 0
         cdef double total = 0

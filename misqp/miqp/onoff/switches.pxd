@@ -4,7 +4,7 @@ cdef enum State:
     UNDECIDED = 2
 
 # What is left to choose at a node: a State for each switch, and the limits on how many counted ones are on.
-cdef struct Domain:
+cdef struct SwitchStates:
     signed char* states
     int fewest, most
 

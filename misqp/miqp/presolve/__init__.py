@@ -1,7 +1,7 @@
 """Reductions that keep at least one optimum, repeated while they find anything."""
 
 from misqp.core.watch import Watch
-from misqp.miqp.model import Model
+from misqp.miqp.model import MixedProblem
 from misqp.miqp.presolve.columns import eliminate, fix_dominated
 from misqp.miqp.presolve.rows import merge_parallel, tighten
 
@@ -9,7 +9,7 @@ from misqp.miqp.presolve.rows import merge_parallel, tighten
 MOST_ROUNDS = 15
 
 
-def presolve(model: Model, watch: Watch) -> Model | None:
+def presolve(model: MixedProblem, watch: Watch) -> MixedProblem | None:
     """A smaller and tighter model, or None if there is no feasible point."""
     if model.has_crossed_bounds:
         return None

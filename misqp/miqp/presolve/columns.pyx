@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, fabs, isinf
 
 from misqp.core.arena cimport Arena
 from misqp.miqp.divisors cimport is_whole
-from misqp.miqp.model cimport Model
+from misqp.miqp.model cimport MixedProblem
 from misqp.miqp.rows cimport Accumulator, Rows
 from misqp.miqp.tolerances cimport CANCELLATION, FEASIBILITY
 
@@ -18,7 +18,7 @@ cdef inline bint is_freed(Rows rows, int i) noexcept:
     return isinf(rows.lower[i]) and isinf(rows.upper[i])
 
 
-def fix_dominated(Model model not None):
+def fix_dominated(MixedProblem model not None):
     """Fix each linear variable at the bound that its cost prefers, if no row objects to a move that way."""
     cdef Rows rows = model.rows, columns = model.columns()
     cdef bint may_fall, may_rise
@@ -39,7 +39,7 @@ def fix_dominated(Model model not None):
             model.lower[j] = model.upper[j]
 
 
-def eliminate(Model model not None):
+def eliminate(MixedProblem model not None):
     """The model without its fixed variables, freed rows and cheap pivots.
 
     That is the model itself if it has none of them, and None if a row is left empty and violated.
@@ -52,7 +52,7 @@ cdef class Elimination:
     """Writes each removed variable as a constant plus a combination of those that stay."""
 
     cdef Arena arena
-    cdef Model model
+    cdef MixedProblem model
     cdef Rows rows, columns
     cdef Rows formulas         # one for each removed variable, with the constant as its lower side
     cdef int* formula          # a variable's row in `formulas`, or -1
@@ -61,7 +61,7 @@ cdef class Elimination:
     cdef int* renamed
     cdef Accumulator row
 
-    def __init__(self, Model model not None):
+    def __init__(self, MixedProblem model not None):
         cdef int n = model.n, k
         self.arena, self.model, self.rows, self.columns = Arena(), model, model.rows, model.columns()
         self.formulas, self.row = Rows(), Accumulator(n)
@@ -135,8 +135,8 @@ cdef class Elimination:
                 self.formulas.put(self.rows.index[p], -self.rows.value[p] / self.rows.value[pivot])
         return self.formulas.close(self.rows.lower[i] / self.rows.value[pivot], 0)
 
-    cdef Model reduced(self):
-        cdef Model old = self.model, new = Model(old.n - self.formulas.count)
+    cdef MixedProblem reduced(self):
+        cdef MixedProblem old = self.model, new = MixedProblem(old.n - self.formulas.count)
         cdef int j, k = 0
         for j in range(old.n):
             if self.formula[j] < 0:
@@ -187,9 +187,9 @@ cdef class Elimination:
                 return None
         return new
 
-    cdef int reduce_objective(self, Model new) except -1:
+    cdef int reduce_objective(self, MixedProblem new) except -1:
         """Only linear variables are pivots, so H just loses the rows and columns of fixed ones."""
-        cdef Model old = self.model
+        cdef MixedProblem old = self.model
         cdef double cost
         cdef int j, k, p
         new.H, new.offset = Rows(new.n, old.H.size), old.offset

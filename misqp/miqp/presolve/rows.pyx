@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, ceil, fabs, floor, isinf
 from misqp.core.arena cimport Arena
 from misqp.miqp.divisors cimport common_divisor
 from misqp.miqp.domain cimport Domain
-from misqp.miqp.model cimport Model
+from misqp.miqp.model cimport MixedProblem
 from misqp.miqp.rows cimport Accumulator, Rows
 from misqp.miqp.tolerances cimport CANCELLATION, FEASIBILITY, INTEGRALITY
 
@@ -16,7 +16,7 @@ from misqp.miqp.tolerances cimport CANCELLATION, FEASIBILITY, INTEGRALITY
 cdef double LEAST_SHRINKAGE = 1e-3
 
 
-def tighten(Model model not None):
+def tighten(MixedProblem model not None):
     """Tighten bounds, sides and coefficients. Returns how many rows were rewritten, or -1 for infeasibility."""
     cdef Rows rows = model.rows
     cdef int i, j, rewritten = 0
@@ -55,7 +55,7 @@ cdef double highest(Rows rows, int i, double sign, const double* lower, const do
     return total
 
 
-cdef bint round_sides(Model model, int i) noexcept:
+cdef bint round_sides(MixedProblem model, int i) noexcept:
     """A row of integers with whole coefficients takes only multiples of their common divisor."""
     cdef Rows rows = model.rows
     cdef double divisor = 0
@@ -77,7 +77,7 @@ cdef inline double allowance(double side, double unit) noexcept:
     return min(FEASIBILITY * (1 + fabs(side)) / fabs(unit), INTEGRALITY + CANCELLATION * fabs(side / unit))
 
 
-cdef bint turn_into_bound(Model model, int i) noexcept:
+cdef bint turn_into_bound(MixedProblem model, int i) noexcept:
     cdef Rows rows = model.rows
     cdef int j = rows.index[rows.start[i]]
     cdef double a = rows.value[rows.start[i]]
@@ -100,7 +100,7 @@ cdef inline bint exceeds(double low, double high) noexcept:
     return low > high and low - high > FEASIBILITY * (0.1 + fabs(low) + fabs(high))
 
 
-cdef bint shrink_coefficients(Model model, Domain domain, int i) noexcept:
+cdef bint shrink_coefficients(MixedProblem model, Domain domain, int i) noexcept:
     """If one step of an integer from its worst bound leaves the row slack whatever the rest do, take up that slack."""
     cdef Rows rows = model.rows
     cdef double sign = 1 if isinf(rows.lower[i]) else -1
@@ -132,7 +132,7 @@ cdef bint shrink_coefficients(Model model, Domain domain, int i) noexcept:
     return True
 
 
-def merge_parallel(Model model not None):
+def merge_parallel(MixedProblem model not None):
     """Fold rows that are multiples of each other into one. False if their sides contradict each other."""
     cdef Rows rows = model.rows
     cdef Arena arena = Arena()

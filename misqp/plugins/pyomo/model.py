@@ -19,7 +19,7 @@ from misqp.plugins.pyomo.tape import Tape
 BOUND_ROUNDING = 1e-9
 
 
-class Model:
+class PyomoProblem:
     """A model in minimising form. Its variables are the unfixed ones that active rows or the objective use."""
 
     def __init__(self, block: Any) -> None:

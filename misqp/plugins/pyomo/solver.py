@@ -17,7 +17,7 @@ from misqp.api.inputs import as_problem
 from misqp.api.minimize import minimize
 from misqp.core.options import Options
 from misqp.core.status import Status
-from misqp.plugins.pyomo.model import Model
+from misqp.plugins.pyomo.model import PyomoProblem
 from misqp.plugins.pyomo.tape import Tape
 from misqp.plugins.quadratic import solve_quadratic
 
@@ -128,7 +128,7 @@ class MISQP:
         settings = Options({**self.options, **(options or {})}).with_defaults(print_level=2 if tee else 0)
         if timelimit is not None:
             settings["time_limit"] = timelimit
-        flat = Model(model)
+        flat = PyomoProblem(model)
         settings["time_limit"] = max(settings["time_limit"] - (time.perf_counter() - began), 0)
         result = _solve(flat, settings, warmstart)
 
@@ -147,7 +147,7 @@ def _check_keywords(keywords: dict[str, Any]) -> None:
         raise TypeError(f"unexpected keyword {keyword!r}; misqp's options go in options={{...}}")
 
 
-def _solve(model: Model, options: Options, warmstart: bool) -> OptimizeResult:
+def _solve(model: PyomoProblem, options: Options, warmstart: bool) -> OptimizeResult:
     if (item := model.without_value()) is not None:
         message = f"The bounds of {item.name} leave it no value."
         return OptimizeResult(status=Status.INFEASIBLE, message=message, feasible=False)
@@ -168,14 +168,14 @@ def _solve(model: Model, options: Options, warmstart: bool) -> OptimizeResult:
     return result
 
 
-def _conflict(model: Model, result: OptimizeResult) -> str:
+def _conflict(model: PyomoProblem, result: OptimizeResult) -> str:
     """What a certificate of infeasibility involves, by the model's own names."""
     names = [model.linear[i].name for i in np.flatnonzero(result.multipliers)]
     names += [f"the bounds of {model.variables[j].name}" for j in np.flatnonzero(result.bound_multipliers)]
     return f"These cannot all hold: {textwrap.shorten(', '.join(names), CONFLICT_WIDTH)}."
 
 
-def _report(model: Model, result: OptimizeResult) -> SolverResults:
+def _report(model: PyomoProblem, result: OptimizeResult) -> SolverResults:
     results = SolverResults()
     solver, problem = results.solver, results.problem
     solver.termination_condition = TERMINATIONS[result.status]
@@ -198,7 +198,7 @@ def _report(model: Model, result: OptimizeResult) -> SolverResults:
     return results
 
 
-def _solution(model: Model, result: OptimizeResult, symbols: SymbolMap) -> Solution:
+def _solution(model: PyomoProblem, result: OptimizeResult, symbols: SymbolMap) -> Solution:
     solution = Solution()
     solution.status = SOLUTION_STATUSES.get(result.status, SolutionStatus.feasible)
     solution._cuid = False

@@ -5,8 +5,8 @@ from libc.math cimport INFINITY, fabs
 
 from misqp.core.arena cimport copy_to_array
 from misqp.qp.codes cimport LOWER, UPPER
-from misqp.qp.guess.graph cimport LEFT_OUT, borrow_rows, kkt_graph
-from misqp.qp.guess.presolve cimport prepare_presolve
+from misqp.qp.interior.graph cimport LEFT_OUT, borrow_rows, kkt_graph
+from misqp.qp.interior.presolve cimport prepare_presolve
 
 
 cdef inline double row_times(const Rows* rows, int i, const double* x) noexcept nogil:

@@ -1,8 +1,8 @@
 cimport cython
 
 from misqp.core.arena cimport Arena
-from misqp.qp.guess.graph cimport Graph, Rows
-from misqp.qp.guess.presolve cimport Presolve
+from misqp.qp.interior.graph cimport Graph, Rows
+from misqp.qp.interior.presolve cimport Presolve
 
 
 @cython.final

@@ -1,7 +1,7 @@
 cimport cython
 
 from misqp.core.arena cimport Arena
-from misqp.qp.guess.graph cimport Rows
+from misqp.qp.interior.graph cimport Rows
 
 
 # A row that changed bounds: through its only entry on a variable that is not fixed, or by forcing all of them.

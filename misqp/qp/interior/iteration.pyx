@@ -12,9 +12,9 @@ from libc.string cimport memcpy, memset
 from misqp.core.arena cimport Arena
 from misqp.core.kernels cimport axpy, dot, largest
 from misqp.core.watch cimport Watch
-from misqp.qp.guess.graph cimport multiply_graph
-from misqp.qp.guess.ldl cimport Factor
-from misqp.qp.guess.system cimport System
+from misqp.qp.interior.graph cimport multiply_graph
+from misqp.qp.interior.ldl cimport Factor
+from misqp.qp.interior.system cimport System
 
 cdef enum:
     MOST_ITERATIONS = 200
@@ -40,14 +40,14 @@ cdef double START_WEIGHT = 50, EQUALITY_WEIGHT = 1e8
 
 
 # A change of the point, by node, and of s and z, by side; and the lengths at which an s or a z would reach zero.
-cdef struct Step:
+cdef struct NewtonStep:
     double* point
     double* s
     double* z
     double primal, dual
 
 
-cdef inline double reach(const Step* step) noexcept nogil:
+cdef inline double reach(const NewtonStep* step) noexcept nogil:
     return min(1.0, step.primal) + min(1.0, step.dual)
 
 
@@ -56,7 +56,7 @@ cdef class InteriorPoint:
     cdef Arena arena
     cdef System system
     cdef Factor factor
-    cdef Step step, trial
+    cdef NewtonStep step, trial
     cdef double mu  # the mean of sz
     cdef double primal_size, dual_size, primal_residual, dual_residual, error
     cdef double best_error, least_primal_residual, least_dual_residual, least_mu
@@ -89,8 +89,8 @@ cdef class InteriorPoint:
         self.weight, self.diagonal, self.work = arena.doubles(size), arena.doubles(size), arena.doubles(size)
         self.s, self.z, self.miss = arena.doubles(sides), arena.doubles(sides), arena.doubles(sides)
         self.over_s, self.over_z, self.change = arena.doubles(sides), arena.doubles(sides), arena.doubles(sides)
-        self.step = Step(arena.doubles(size), arena.doubles(sides), arena.doubles(sides), 0, 0)
-        self.trial = Step(arena.doubles(size), arena.doubles(sides), arena.doubles(sides), 0, 0)
+        self.step = NewtonStep(arena.doubles(size), arena.doubles(sides), arena.doubles(sides), 0, 0)
+        self.trial = NewtonStep(arena.doubles(size), arena.doubles(sides), arena.doubles(sides), 0, 0)
         self.best_point, self.active = arena.doubles(size), arena.chars(sides)
 
     cdef bint run(self) noexcept nogil:
@@ -249,7 +249,7 @@ cdef class InteriorPoint:
                     normal += entry[p] * entry[p] * self.work[index[p]]
             self.diagonal[k] = -self.weight[k] - self.caution * min(least + PIVOT_NOISE * normal, most)
 
-    cdef void find_step(self, Step* step) noexcept nogil:
+    cdef void find_step(self, NewtonStep* step) noexcept nogil:
         """Newton's step that removes the residuals and adds `change` to each product sz."""
         cdef int variables = self.system.variables, equalities = self.system.equalities
         cdef const int* owner = self.system.owner

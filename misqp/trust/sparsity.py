@@ -3,8 +3,8 @@
 import numpy as np
 
 from misqp.core.problem import Vector
+from misqp.trust.differences import EPSILON, ROUNDINGS, Slopes
 from misqp.trust.problem import Point
-from misqp.trust.slopes import EPSILON, ROUNDINGS, Slopes
 from misqp.trust.structure import Structure
 from misqp.trust.task import Task
 

@@ -2,8 +2,8 @@ cimport cython
 
 from misqp.core.arena cimport Arena
 from misqp.core.watch cimport Watch
-from misqp.qp.guess.graph cimport Graph
-from misqp.qp.guess.layout cimport Block, Layout
+from misqp.qp.interior.graph cimport Graph
+from misqp.qp.interior.layout cimport Block, Layout
 
 
 @cython.final

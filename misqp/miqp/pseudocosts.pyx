@@ -11,7 +11,7 @@ cdef double CLOSURE_WEIGHT = 1e-2
 cdef double INFERENCE_WEIGHT = 1e-4
 
 
-cdef class History:
+cdef class Pseudocosts:
     def __init__(self, int n):
         self.arena = Arena()
         self.records = <Record*>self.arena.allocate(2 * n, sizeof(Record))

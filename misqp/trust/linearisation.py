@@ -6,8 +6,8 @@ import numpy as np
 
 from misqp.core.problem import Vector
 from misqp.trust.context import Context
+from misqp.trust.differences import central
 from misqp.trust.problem import Mask, Point
-from misqp.trust.slopes import central
 from misqp.trust.subspace import Subspace
 from misqp.trust.task import Task
 
@@ -20,7 +20,7 @@ ROUNDING = 1e-12
 
 
 @dataclass(slots=True)
-class Model:
+class Linearisation:
     """f ≈ point.fun + gᵀd, and the rows ask for low ≤ Rd ≤ high. The subspace's linear rows come first.
 
     `soft` marks the rows that may be violated at a price: the nonlinear ones, and linear ones that do not hold yet.
@@ -70,7 +70,7 @@ class Lineariser:
         """Whether forward differences are in use, which `mirrors` turns into central ones."""
         return not self.mirrors and self._context.slopes.uses_forward_differences
 
-    def at(self, point: Point) -> Task[Model]:
+    def at(self, point: Point) -> Task[Linearisation]:
         space, slopes, linear = self._space, self._context.slopes, self._linear
         jacobian = yield from slopes.at(point, self._continuous, mirrored=self.mirrors)
         bends = None
@@ -90,9 +90,9 @@ class Lineariser:
         soft[linear:] = True
         R = np.concatenate([space.A, scaled[1:] * weights[linear:, np.newaxis]])
         violation, low, high = norm(excess * weights, self.sums), low * weights, high * weights
-        return Model(point, jacobian, scaled[0], R, low, high, weights, soft, violation, bends, self.sums)
+        return Linearisation(point, jacobian, scaled[0], R, low, high, weights, soft, violation, bends, self.sums)
 
-    def switch_to_sums(self, model: Model) -> Model:
+    def switch_to_sums(self, model: Linearisation) -> Linearisation:
         """Measure violation by the l₁ norm from now on. Under l∞, one row that is stuck holds up all the others."""
         self.sums, self.weights = True, self.weights.copy()
         return replace(model, weights=self.weights, sums=True, violation=self.violation(model.point))

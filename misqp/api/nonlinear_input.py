@@ -24,7 +24,7 @@ _GRADIENT_CACHE_BYTES = 32 << 20
 _WHOLE = 1e-9
 
 
-class Statement:
+class NonlinearInput:
     """Holds the `problem` for the method and the `simulation` for the workers."""
 
     def __init__(

@@ -1,15 +1,15 @@
 from misqp.core.arena cimport Arena
 from misqp.miqp.incumbent cimport Incumbent
-from misqp.miqp.model cimport Model
+from misqp.miqp.model cimport MixedProblem
 
 
-cdef class Judge:
+cdef class SolutionCheck:
     cdef Arena arena
-    cdef readonly Model original
+    cdef readonly MixedProblem original
     cdef readonly Incumbent incumbent
     cdef double* point
 
     # Round a point of a reduced model, check it on the original, and offer it. Returns whether it is feasible.
-    cdef bint submit(self, Model model, const double* x, double tolerance) noexcept nogil
+    cdef bint submit(self, MixedProblem model, const double* x, double tolerance) noexcept nogil
     cdef bint satisfies_rows(self, double tolerance) noexcept nogil
     cdef double objective_size(self) noexcept nogil

@@ -7,7 +7,7 @@ The rest are merged into dense blocks for BLAS.
 cimport cython
 from libc.limits cimport INT_MAX
 
-from misqp.qp.guess.ordering cimport MinimumDegree, prepare_ordering
+from misqp.qp.interior.ordering cimport MinimumDegree, prepare_ordering
 
 from misqp.core.memory import require_memory
 

@@ -29,7 +29,7 @@ class Slopes:
     scale : ndarray
         The typical size of each variable; 1 for an integer.
     structure : Structure
-        Everything counts as varying until `misqp.trust.survey` has looked.
+        Everything counts as varying until `misqp.trust.sparsity` has looked.
     """
 
     def __init__(self, evaluator: Evaluator, noise: float = 0.0) -> None:

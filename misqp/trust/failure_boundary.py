@@ -30,7 +30,7 @@ CLOSE = 1e-5
 SURVEYS = 60
 
 
-class Edge:
+class FailureBoundary:
     """The plane through the nearest failures along the continuous axes, in the scaled variables of one run."""
 
     def __init__(self, evaluator: Evaluator, space: Subspace) -> None:

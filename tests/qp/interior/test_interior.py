@@ -4,7 +4,7 @@ from scipy import sparse
 
 from misqp import Status
 from misqp.core.watch import Watch
-from misqp.qp.guess.interior import estimate
+from misqp.qp.interior.iteration import estimate
 from tests.reliability import oracle, problems
 
 INF = np.inf

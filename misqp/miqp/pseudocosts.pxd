@@ -13,7 +13,7 @@ cdef struct Record:
     double trials
 
 
-cdef class History:
+cdef class Pseudocosts:
     cdef Arena arena
     cdef Record* records  # two for each original variable, so that they outlast presolve
     cdef Record total

@@ -5,12 +5,12 @@ from libc.math cimport fabs, rint
 from misqp.miqp.tolerances cimport CANCELLATION
 
 
-cdef class Judge:
-    def __init__(self, Model original not None, Incumbent incumbent not None):
+cdef class SolutionCheck:
+    def __init__(self, MixedProblem original not None, Incumbent incumbent not None):
         self.arena, self.original, self.incumbent = Arena(), original, incumbent
         self.point = self.arena.doubles(original.n)
 
-    cdef bint submit(self, Model model, const double* x, double tolerance) noexcept nogil:
+    cdef bint submit(self, MixedProblem model, const double* x, double tolerance) noexcept nogil:
         cdef double* point = self.point
         cdef double objective
         cdef int j

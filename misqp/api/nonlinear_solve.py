@@ -10,8 +10,8 @@ from scipy.optimize import OptimizeResult
 from misqp.api import fingerprint
 from misqp.api.checkpoint import Journal
 from misqp.api.monitor import Monitor
+from misqp.api.nonlinear_input import NonlinearInput
 from misqp.api.simulation import Output
-from misqp.api.statement import Statement
 from misqp.api.verdict import NO_POINT, Violation, report
 from misqp.core.options import Options
 from misqp.core.problem import Vector
@@ -53,29 +53,27 @@ class Outcome:
             raise ValueError(self.detail)
 
 
-class Course:
+class NonlinearSolve:
     """Holds the method's generator and the batch that it is waiting for.
 
     A driver calls `advance`, gives each of the `missing` points to `receive`, and repeats until there is an `outcome`.
     """
 
     def __init__(
-        self, statement: Statement, options: Any, callback: Callable[..., Any] | None, *, final_slopes: bool = False
+        self, inputs: NonlinearInput, options: Any, callback: Callable[..., Any] | None, *, final_slopes: bool = False
     ) -> None:
-        self._statement, self._options = statement, Options(options)
+        self._inputs, self._options = inputs, Options(options)
         self.watch = Watch(self._options["time_limit"])
-        self._context = Context(statement.problem, self._options, self.watch)
+        self._context = Context(inputs.problem, self._options, self.watch)
         self._monitor = Monitor(self._context, callback)
         self._slopes: Vector | None = None
         self._task = self._method(final_slopes)
-        self.batch = Batch(np.empty((0, statement.problem.n)))
+        self.batch = Batch(np.empty((0, inputs.problem.n)))
         self._replies: dict[int, Vector | None] = {}
         self.outcome: Outcome | None = None
         self._journal = None
         if (path := self._options["checkpoint"]) is not None:
-            self._journal = Journal(
-                path, fingerprint.of_problem(statement), fingerprint.of_code(statement), self._agrees
-            )
+            self._journal = Journal(path, fingerprint.of_problem(inputs), fingerprint.of_code(inputs), self._agrees)
 
     @property
     def missing(self) -> list[int]:
@@ -89,7 +87,7 @@ class Course:
     def receive_all(self, outputs: dict[int, Output]) -> None:
         """Take all of these or, if one is malformed, none."""
         for k, output in outputs.items():
-            self._statement.values_from(self.batch.points[k], output)
+            self._inputs.values_from(self.batch.points[k], output)
         for k, output in outputs.items():
             self.receive(k, output)
 
@@ -136,7 +134,7 @@ class Course:
             nit=context.iterations,
             nfev=evaluator.count,
             njev=evaluator.derivative_count,
-            multipliers=self._statement.in_given_order(
+            multipliers=self._inputs.in_given_order(
                 context.multipliers if is_settled else np.full(evaluator.row_lower.size, np.nan)
             ),
             history=self._monitor.recorder.history(),
@@ -158,11 +156,11 @@ class Course:
         return reason
 
     def _accept(self, k: int, output: Output) -> None:
-        x, statement = self.batch.points[k], self._statement
+        x, inputs = self.batch.points[k], self._inputs
         if self.batch.derivatives:
-            self._replies[k] = statement.jacobian_from(x, output)
+            self._replies[k] = inputs.jacobian_from(x, output)
         else:
-            self._replies[k] = statement.values_from(x, output)
+            self._replies[k] = inputs.values_from(x, output)
             self._monitor.progress.evaluated(self._context.evaluator.count + len(self._replies))
 
     def _replay(self, journal: Journal) -> bool:
@@ -183,10 +181,10 @@ class Course:
             return Violation(evaluator.largest_excess(point), True)
         excess = evaluator.excess(point.rows)
         worst = int(np.where(excess > evaluator.row_tolerance, excess, -np.inf).argmax())
-        return Violation(evaluator.largest_excess(point), False, self._statement.row_name(worst))
+        return Violation(evaluator.largest_excess(point), False, self._inputs.row_name(worst))
 
     def _agrees(self, x: Vector, recorded: list[Vector]) -> bool:
-        simulation = self._statement.simulation
+        simulation = self._inputs.simulation
         if simulation.objective.fun is None:
             return True
         output, tolerance = simulation.values(x), _REPRODUCIBLE + 10 * (self._options["noise"] or 0.0)

@@ -9,8 +9,8 @@ from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm
 
 from misqp.core.kernels cimport combine, multiply, scale
-from misqp.qp.guess.graph cimport Rows, borrow_rows, kkt_graph
-from misqp.qp.guess.layout cimport wait_for_row
+from misqp.qp.interior.graph cimport Rows, borrow_rows, kkt_graph
+from misqp.qp.interior.layout cimport wait_for_row
 
 cdef enum:
     NONE = -1

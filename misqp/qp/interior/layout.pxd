@@ -2,7 +2,7 @@ cimport cython
 
 from misqp.core.arena cimport Arena
 from misqp.core.watch cimport Watch
-from misqp.qp.guess.graph cimport Graph
+from misqp.qp.interior.graph cimport Graph
 
 
 # Columns first to first + width - 1 of the factor, stored as a column-major height x width array from `offset`.

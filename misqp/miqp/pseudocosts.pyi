@@ -1,2 +1,2 @@
-class History:
+class Pseudocosts:
     def __init__(self, n: int) -> None: ...

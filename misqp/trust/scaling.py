@@ -3,8 +3,8 @@
 import numpy as np
 
 from misqp.core.problem import Vector
+from misqp.trust.differences import SMALLEST_SIZE, Slopes
 from misqp.trust.problem import Mask, NonlinearProblem, Point
-from misqp.trust.slopes import SMALLEST_SIZE, Slopes
 from misqp.trust.task import Task
 
 # A scale is corrected only if a move by it changes the functions this many times more, or less, than their size.

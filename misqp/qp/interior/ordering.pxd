@@ -2,7 +2,7 @@ cimport cython
 
 from misqp.core.arena cimport Arena
 from misqp.core.watch cimport Watch
-from misqp.qp.guess.graph cimport Graph
+from misqp.qp.interior.graph cimport Graph
 
 
 @cython.final

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from misqp.qp.guess.ldl import is_positive_definite
+from misqp.qp.interior.ldl import is_positive_definite
 
 
 def definite(H, shift):
