@@ -31,7 +31,7 @@ from misqp.io.model import MpsModel
 from misqp.miqp.progress import relative_gap
 from misqp.miqp.settings import Part, Settings
 from misqp.miqp.solve import solve
-from misqp.miqp.stages import Search
+from misqp.miqp.stages import BranchAndCut
 from misqp.miqp.tree import Tree
 
 TIME_LIMIT = 20.0
@@ -177,7 +177,7 @@ def run_heuristics() -> None:
 def grow_tree(open_nodes: int) -> tuple[int, int]:
     """Search best first until so many nodes are open. Returns how many were solved, and how many are open."""
     settings = Settings(node_selection="best_of_all", cuts=False)
-    relaxation = Search(miqp_families.market_split(8, 0), Watch(), settings).first_stage()
+    relaxation = BranchAndCut(miqp_families.market_split(8, 0), Watch(), settings).first_stage()
     assert relaxation is not None
     tree = Tree(relaxation)
     while 0 < tree.open_nodes < open_nodes:
