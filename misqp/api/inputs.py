@@ -39,6 +39,18 @@ def _require_finite(name: str, array: NDArray[np.float64]) -> None:
         raise ValueError(f"{name}{list(index)} is {array[index]}; it must be finite")
 
 
+def as_number(name: str, value: Any) -> float:
+    """One finite number."""
+    if type(value) is not float:
+        array = _as_floats(name, value)
+        if array.size != 1:
+            raise ValueError(f"{name} must be one number, but its shape is {array.shape}")
+        value = array.item()
+    if not math.isfinite(value):
+        raise ValueError(f"{name} is {value}; it must be finite")
+    return value
+
+
 def as_vector(name: str, value: Any, size: int | None = None) -> Vector:
     """A contiguous vector of finite numbers. It may be the caller's own array."""
     vector = np.ascontiguousarray(_as_floats(name, value))

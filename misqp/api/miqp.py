@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from misqp.api import verdict
-from misqp.api.inputs import as_problem, as_vector
+from misqp.api.inputs import as_number, as_problem, as_vector
 from misqp.core.options import Options, OptionsLike
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Interrupted, Status
@@ -28,8 +28,9 @@ def solve_miqp(
     x0: ArrayLike | None = None,
     callback: Callable[[OptimizeResult], object] | None = None,
     options: OptionsLike = None,
+    constant: float = 0.0,
 ) -> OptimizeResult:
-    """Minimise ½xᵀHx + cᵀx under bounds and linear constraints, with some variables whole.
+    """Minimise ½xᵀHx + cᵀx + constant under bounds and linear constraints, with some variables whole.
 
     Parameters
     ----------
@@ -53,6 +54,9 @@ def solve_miqp(
     options : dict, list of str or Options, optional
         ``time_limit``, ``node_limit``, ``mip_rel_gap``, ``print_level``, ``branching_rule``, ``node_selection``,
         ``improved_bounds``, ``warm_starts``, ``factorization`` and ``qp_accuracy``.
+    constant : float, optional
+        The objective's constant term. ``fun`` and ``mip_dual_bound`` include it, and the gap is relative to the whole
+        objective. Give it for a sum of squares or a penalty, whose other terms can be far larger than their sum.
 
     Returns
     -------
@@ -88,10 +92,20 @@ def solve_miqp(
     store = Options(options)
     watch = Watch(store["time_limit"])
     problem = as_problem(H, c, bounds, constraints, integrality)
-    return solve_problem(problem, store, watch=watch, x0=x0, callback=callback)
+    constant = as_number("constant", constant)
+    return solve_checked(problem, store, watch=watch, x0=x0, callback=callback, constant=constant)
 
 
-def solve_problem(
+def solve_problem(problem: QuadraticProblem, options: OptionsLike = None, **arguments: Any) -> OptimizeResult:
+    """`solve_checked`, but ``fun`` and the dual bound leave the constant out."""
+    result = solve_checked(problem, options, **arguments)
+    result.mip_dual_bound -= arguments.get("constant", 0.0)
+    if result.x is not None:
+        result.fun -= arguments.get("constant", 0.0)
+    return result
+
+
+def solve_checked(
     problem: QuadraticProblem,
     options: OptionsLike = None,
     *,
@@ -100,7 +114,7 @@ def solve_problem(
     callback: Callable[[OptimizeResult], object] | None = None,
     constant: float = 0.0,
 ) -> OptimizeResult:
-    """`solve_miqp` on checked data. The gap is relative to the objective plus `constant`, which `fun` leaves out."""
+    """`solve_miqp` on checked data."""
     store = Options(options)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable or None, not {type(callback).__name__}")
@@ -123,7 +137,8 @@ def solve_problem(
 
 def _relay(callback: Callable[[OptimizeResult], object], constant: float) -> Callback:
     def relay(x: Vector, objective: float, bound: float, nodes: int) -> object:
-        gap = relative_gap(objective + constant, bound + constant)
+        objective, bound = objective + constant, bound + constant
+        gap = relative_gap(objective, bound)
         try:
             return callback(OptimizeResult(x=x, fun=objective, mip_dual_bound=bound, mip_gap=gap, mip_node_count=nodes))
         except StopIteration:
@@ -135,18 +150,19 @@ def _relay(callback: Callable[[OptimizeResult], object], constant: float) -> Cal
 def report(problem: QuadraticProblem, solution: Solution, constant: float = 0.0) -> OptimizeResult:
     """The public result of a search, after a check on the problem's own data."""
     claim, x, ray = solution.status, solution.x, solution.ray
-    gap = relative_gap(solution.objective + constant, solution.bound + constant)
+    objective, bound = solution.objective + constant, solution.bound + constant
+    gap = relative_gap(objective, bound)
     if claim is Status.UNBOUNDED and (x is None or ray is None or not verdict.proves_unbounded(problem, x, ray)):
         claim = Status.NUMERICAL
     return verdict.report(
         claim,
         x,
-        None if x is None else solution.objective,
+        None if x is None else objective,
         verdict.check_point(problem, x),
         _detail(claim, solution, gap),
         nit=solution.iterations,
         mip_node_count=solution.nodes,
-        mip_dual_bound=solution.bound,
+        mip_dual_bound=bound,
         mip_gap=gap,
         ray=ray if claim is Status.UNBOUNDED else None,
     )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from misqp.api import verdict
-from misqp.api.inputs import as_problem, as_vector
+from misqp.api.inputs import as_number, as_problem, as_vector
 from misqp.core.options import Options, OptionsLike
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Interrupted, Status
@@ -27,8 +27,9 @@ def solve_qp(
     x0: ArrayLike | None = None,
     warm_start: Mapping[str, Any] | None = None,
     options: OptionsLike = None,
+    constant: float = 0.0,
 ) -> OptimizeResult:
-    """Minimise ½xᵀHx + cᵀx under bounds and linear constraints.
+    """Minimise ½xᵀHx + cᵀx + constant under bounds and linear constraints.
 
     Parameters
     ----------
@@ -46,6 +47,8 @@ def solve_qp(
         The result of a similar problem of the same size, or any mapping with its ``working_set``.
     options : dict, list of str or Options, optional
         ``time_limit``, ``iteration_limit``, ``factorization``, ``qp_accuracy`` and ``print_level``.
+    constant : float, optional
+        The objective's constant term. ``fun`` includes it.
 
     Returns
     -------
@@ -80,7 +83,7 @@ def solve_qp(
     """
     settings = Options(options)
     watch = Watch(settings["time_limit"])
-    problem = as_problem(H, c, bounds, constraints)
+    problem, constant = as_problem(H, c, bounds, constraints), as_number("constant", constant)
     solution = solve(
         problem,
         watch,
@@ -90,7 +93,7 @@ def solve_qp(
         x0=None if x0 is None else as_vector("x0", x0, problem.n),
         start=None if warm_start is None else _as_warm_start(warm_start, problem),
     )
-    result = _report(problem, solution)
+    result = _report(problem, solution, constant)
     if settings["print_level"]:
         print(f"{result.status}: objective {result.fun:.10g} after {result.nit} iterations. {result.message}")
     if watch.interrupted:
@@ -116,7 +119,7 @@ def _as_warm_start(earlier: Any, problem: QuadraticProblem) -> WarmStart:
     return start
 
 
-def _report(problem: QuadraticProblem, solution: QPSolution) -> OptimizeResult:
+def _report(problem: QuadraticProblem, solution: QPSolution, constant: float) -> OptimizeResult:
     claim, detail = solution.status, ""
     violation = verdict.check_point(problem, solution.x)
     if claim is Status.INFEASIBLE:
@@ -131,7 +134,7 @@ def _report(problem: QuadraticProblem, solution: QPSolution) -> OptimizeResult:
     return verdict.report(
         claim,
         solution.x,
-        solution.objective,
+        solution.objective + constant,
         violation,
         detail,
         nit=solution.iterations,

@@ -250,3 +250,19 @@ def test_the_tree_lets_go_of_the_gil():
 def test_bad_input_is_named(keywords, error, message):
     with pytest.raises(error, match=message):
         solve_miqp(np.eye(2), [0, 0], **keywords)
+
+
+def test_the_gap_is_relative_to_the_objective_with_its_constant():
+    pairs = np.array([[0, -6, 7, -9], [0, 0, 1, -3], [0, 0, 0, -6], [0, 0, 0, 0]])
+    H, c = pairs + pairs.T + 2e4, np.array([3, -7, -6, -5]) - 4e4  # With the penalty 10⁴(Σx − 2)².
+    seen = []
+    result = solve_miqp(H, c, integrality=1, bounds=Bounds(0, 1), constant=40000, callback=seen.append)
+    assert result.status is Status.OPTIMAL
+    assert result.fun == seen[-1].fun == -17
+    assert result.mip_dual_bound == pytest.approx(-17, rel=1e-4)
+
+
+@pytest.mark.parametrize("constant", [np.nan, np.inf, [1, 2], "1", None])
+def test_the_constant_is_one_finite_number(constant):
+    with pytest.raises((ValueError, TypeError), match="constant"):
+        solve_miqp(None, [1], integrality=1, bounds=Bounds(0, 1), constant=constant)
