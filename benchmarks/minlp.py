@@ -15,7 +15,7 @@ import misqp
 from benchmarks.arguments import common_parser, is_chosen
 from benchmarks.search_problems import Spec, search_problems
 from benchmarks.tables import print_table
-from misqp.search.schedule import SHARES
+from misqp.search.settings import TURNS
 
 # SCIP's limit in the figures that come with the data.
 SCIP_SECONDS = 10.0
@@ -50,8 +50,8 @@ class Variant:
             else NonlinearConstraint(lambda x: box.bodies(x[back]), rows.lb, rows.ub)
             for rows in box.constraints
         ]
-        with patch.dict(SHARES):
-            SHARES.pop(self.without, None)
+        with patch.dict(TURNS.shares):
+            TURNS.shares.pop(self.without, None)
             result = misqp.minimize(
                 lambda x: box.fun(x[back]),
                 box.x0[order],
@@ -169,7 +169,7 @@ def main() -> None:
     specs = [json.loads(path.read_text()) for path in paths if is_chosen(arguments.only, path.stem, "minlplib")]
     suite = Suite(specs, runpy.run_path(str(arguments.data.resolve().parent / "blackbox.py")), arguments.time_limit)
     if specs and arguments.stages:
-        print_stages("MINLPLib", suite, SHARES, arguments.seed)
+        print_stages("MINLPLib", suite, TURNS.shares, arguments.seed)
     elif specs:
         print_default_tables(suite, arguments.peers)
     if arguments.stages and is_chosen(arguments.only, "generated"):

@@ -10,14 +10,11 @@ import numpy as np
 from misqp.core.problem import Vector
 from misqp.search.master import Master, nearest
 from misqp.search.quadratic import Quadratic
-from misqp.search.state import REMEMBERED, State
+from misqp.search.settings import MASTERS, TRIALS
+from misqp.search.stage import Report
+from misqp.search.state import State
 from misqp.trust.problem import Mask
 from misqp.trust.task import Task
-
-# The tree is the whole of a step, so it gets more nodes than a projection.
-NODES = 1000
-# Held at random values, continuous factors seldom let the rows hold. This share of steps leaves that to a local run.
-ELASTIC_SHARE = 0.2
 
 
 class Blocks:
@@ -29,22 +26,21 @@ class Blocks:
         self.state, self.model, self.is_discrete = state, model, is_discrete
         self.meets = np.zeros((state.problem.n, state.problem.n), dtype=bool)
         self.meets[model.left, model.right] = True
-        self.seen: deque[bytes] = deque(maxlen=REMEMBERED)
+        self.seen: deque[bytes] = deque(maxlen=TRIALS.remembered)
 
-    def step(self) -> Task[bool]:
+    def step(self) -> Task[Report]:
         state, held = self.state, self._cover()
         x = self._changed(state.elite().x, held)
         if x is None or (key := np.where(held, x / state.scale, np.nan).round(9).tobytes()) in self.seen:
-            return True
+            return Report()
         self.seen.append(key)
-        state.discoveries += 1
-        is_elastic = not self.is_discrete and state.random.random() < ELASTIC_SHARE
+        is_elastic = not self.is_discrete and state.random.random() < MASTERS.elastic_share
         master = Master(state, state.problem.m * is_elastic)
         master.confine(x, np.where(held, 0.0, np.inf))
-        master.linearise(x, self.model.values_at(x), self.model.slopes_at(x))
-        for y in master.solve(NODES, state.target if self.is_discrete else np.inf).points[:1]:
+        master.linearise(x, self.model.values_at(x), self.model.jacobian_at(x))
+        for y in master.solve(MASTERS.block_nodes, state.target if self.is_discrete else np.inf).points[:1]:
             yield from state.solve(y, state.target)
-        return True
+        return Report(is_new=True)
 
     def _cover(self) -> Mask:
         """Free the variables in a random order, each unless it is squared or multiplies one that is free."""
@@ -63,6 +59,6 @@ class Blocks:
         x = np.where(drawn, x + random.choice([0.3, 1.0]) * (state.random_point() - x), x)
         master = nearest(state, x, np.where(held, 1.0, 0.0))
         if self.is_discrete and state.best.feasible and model.rows.all():
-            slopes = model.slopes[:1]
-            master.add_rows(slopes, -np.inf, state.target - model.values[0] + slopes @ model.center)
+            jacobian = model.jacobian[:1]
+            master.add_rows(jacobian, -np.inf, state.target - model.values[0] + jacobian @ model.center)
         return master.project()

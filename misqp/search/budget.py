@@ -4,31 +4,15 @@ from math import inf
 
 from misqp.core.problem import QuadraticProblem
 from misqp.miqp.settings import Solution
+from misqp.search.settings import EFFORT
 from misqp.trust.context import Context
-
-# A unit of work is about a microsecond of the solver's own time. All the prices here were fitted to timings.
-# An evaluation is priced as a formula with a term for each variable and row.
-
-# Setting up a local run, or a few passes of NumPy over small arrays.
-CALL = 400.0
-# A dear node of a master problem, for sharing out what is left.
-NODE = 200.0
-
-# The work allowed without a gain is this times n⁴, between these limits. So steep a rise keeps problems of up to 20
-# variables, whose gains come early, under a second, and gives those of 35 or more the whole allowance.
-PATIENCE, LEAST_PATIENCE, MOST_PATIENCE = 4.0, 3e5, 6e6
-# The evaluations allowed without a gain, in gradients of n + 1 evaluations.
-IDLE_GRADIENTS = 300
-# Gains come at ever longer intervals, so the wait for the next may be this many times what has been spent.
-GROWTH = 1.5
-# However often it gains, the search ends at these. The work is for up to 100 variables, and grows in step beyond.
-MOST_WORK, MOST_GRADIENTS = 8e6, 500
-# Stopping without a feasible point is worse than stopping with a poor one.
-INFEASIBLE_PATIENCE = 2.0
 
 
 class Budget:
-    """Two accounts, the solver's work and the user's evaluations. The search ends when either is used up."""
+    """Two accounts, the solver's work and the user's evaluations. The search ends when either is used up.
+
+    The prices were fitted to timings. An evaluation is priced as a formula with a term for each variable and row.
+    """
 
     def __init__(self, context: Context) -> None:
         self._context, n = context, context.problem.n
@@ -36,9 +20,11 @@ class Budget:
         self._charged = 0.0
         self._evaluation = 60 + n + 2 * context.problem.m
         self._iteration = 900 + 10 * n + n**2 / 20 + n * context.problem.m / 2
-        self._patience = min(max(PATIENCE * n**4, LEAST_PATIENCE), MOST_PATIENCE * max(1.0, n / 100))
-        self._most_work = self.effort * MOST_WORK * max(1.0, n / 100)
-        self._most_evaluations = self.effort * MOST_GRADIENTS * (n + 1)
+        self._patience = min(
+            max(EFFORT.patience * n**4, EFFORT.least_patience), EFFORT.most_patience * max(1.0, n / 100)
+        )
+        self._most_work = self.effort * EFFORT.most_work * max(1.0, n / 100)
+        self._most_evaluations = self.effort * EFFORT.most_gradients * (n + 1)
         self.renew()
 
     @property
@@ -57,9 +43,11 @@ class Budget:
     def renew(self, share: float = 1.0) -> None:
         """From now on allow this share of the patience, or more if it took long to get here."""
         evaluator, gradient = self._context.evaluator, self._context.problem.n + 1
-        factor = self.effort * (1.0 if evaluator.best.feasible else INFEASIBLE_PATIENCE)
-        self._work_limit = min(self.work + factor * max(GROWTH * self.work, share * self._patience), self._most_work)
-        idle = factor * max(GROWTH * evaluator.count, share * IDLE_GRADIENTS * gradient)
+        factor = self.effort * (1.0 if evaluator.best.feasible else EFFORT.infeasible_patience)
+        self._work_limit = min(
+            self.work + factor * max(EFFORT.growth * self.work, share * self._patience), self._most_work
+        )
+        idle = factor * max(EFFORT.growth * evaluator.count, share * EFFORT.idle_gradients * gradient)
         self._evaluation_limit = min(evaluator.count + idle, self._most_evaluations)
 
     def affords(self, evaluations: int) -> bool:
@@ -70,19 +58,19 @@ class Budget:
 
     def nodes(self, wanted: int) -> int:
         """As many of these nodes as can still be paid for, so that no one tree overruns the whole search."""
-        return int(min(wanted, max(self._most_work - self.work, LEAST_PATIENCE) / NODE))
+        return int(min(wanted, max(self._most_work - self.work, EFFORT.least_patience) / EFFORT.node_work))
 
     def charge_calls(self, calls: float = 1.0) -> None:
-        self._charged += CALL * calls
+        self._charged += EFFORT.call_work * calls
 
     def charge_iterations(self, iterations: int) -> None:
         """For a run on a model, which the user's count of iterations leaves out."""
-        self._charged += CALL + self._iteration * iterations
+        self._charged += EFFORT.call_work + self._iteration * iterations
 
     def charge_moves(self, entries: float) -> None:
-        self._charged += CALL + entries / 200
+        self._charged += EFFORT.call_work + entries / 200
 
     def charge_tree(self, problem: QuadraticProblem, solution: Solution) -> None:
         """The rows must be sparse, so that their size is their count of entries."""
         pivot = 2 + problem.n / 30 + problem.A.size / 400 + problem.n**2 / 2500 * (problem.H is not None)
-        self._charged += 4 * CALL + 10 * solution.nodes + pivot * solution.iterations
+        self._charged += 4 * EFFORT.call_work + 10 * solution.nodes + pivot * solution.iterations

@@ -1,28 +1,17 @@
 """Quadratic models of the objective and of every nonlinear row, from second differences."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from misqp.core.problem import Vector
 from misqp.search.quadratic import Quadratic, Table
+from misqp.search.settings import MODELS
 from misqp.search.state import State
+from misqp.search.tolerances import FITTED_DERIVATIVE_ERROR, QUADRATIC_MISFIT, SECOND_DIFFERENCE_ROUNDING
 from misqp.trust.problem import Indices, Mask, Point
 from misqp.trust.task import Task
-
-# A continuous step, as a share of the variable's scale: local, yet rounding leaves ten digits of a second difference.
-STEP = 1e-2
-# A misfit below this share of the values that it came from is rounding.
-EXACT = 1e-8
-# A second difference below this share of the values that it came from is zero.
-ROUNDING = 1e-13
-# The error of a fitted slope, in sizes of its function over a scale: a few roundings, divided by STEP twice.
-SLOPE_ERROR = 1e-10
-# Random points at which a model is checked. One would nearly do, but a product of binaries is often zero.
-CHECKS = 3
-# An exact model may cost as much as this many gradients, which covers a dense one in 100 variables. No model may
-# cost more than that one, as its points are held all at once.
-MOST_GRADIENTS, MOST_EVALUATIONS = 60, 6000
 
 
 def fit_cost(state: State) -> int:
@@ -33,13 +22,13 @@ def fit_cost(state: State) -> int:
 
 def exact_model(state: State) -> Task[Quadratic | None]:
     """A model that holds everywhere, if the functions are quadratic and a fit is affordable."""
-    if not is_affordable(state, MOST_GRADIENTS) or not (yield from _looks_quadratic(state)):
+    if not is_affordable(state, MODELS.exact_gradients) or not (yield from _looks_quadratic(state)):
         return None
     model, structure = (yield from fit(state, state.best)), state.slopes.structure
     if not model.exact.all():
         # Products of integers can cancel at every point surveyed, which makes a factor pass for linear.
         structure.mark_varying(np.outer(~model.exact, state.integer))
-        if is_affordable(state, MOST_GRADIENTS):
+        if is_affordable(state, MODELS.exact_gradients):
             model = yield from fit(state, state.best)
     return model if model.exact.all() else None
 
@@ -47,20 +36,20 @@ def exact_model(state: State) -> Task[Quadratic | None]:
 def is_affordable(state: State, gradients: int) -> bool:
     """Whether a fit costs no more than this many gradients, and leaves enough evaluations to use it."""
     cost = fit_cost(state)
-    return cost <= min(gradients * (state.problem.n + 1), MOST_EVALUATIONS) and state.budget.affords(cost)
+    return cost <= min(gradients * (state.problem.n + 1), MODELS.most_evaluations) and state.budget.affords(cost)
 
 
 def _looks_quadratic(state: State) -> Task[bool]:
     """Whether third differences vanish in every function: a test that is far cheaper than a fit."""
     corners = np.array([[a, b, c] for a in (0, 1) for b in (0, 1) for c in (0, 1)], dtype=float)
     signs = (-1.0) ** corners.sum(axis=1)
-    for _ in range(CHECKS):
+    for _ in range(MODELS.checks):
         start, end = state.random_point(), state.random_point()
         # An integer moves along one edge of the cube only, which keeps every corner on the grid and in the box.
         shares = np.where(state.integer, np.eye(3)[:, state.random.integers(3, size=start.size)], 1 / 3)
         end = np.where(state.binary, state.lower + state.upper - start, end)
         values = yield from state.evaluator.values(start + corners @ (shares * (end - start)))
-        if not np.all(np.abs(signs @ values) <= EXACT * np.abs(values).max(axis=0)):
+        if not np.all(np.abs(signs @ values) <= QUADRATIC_MISFIT * np.abs(values).max(axis=0)):
             return False
     return True
 
@@ -78,17 +67,19 @@ def fit(state: State, point: Point) -> Task[Quadratic]:
     values = yield from state.evaluator.values(point.x + moves)
     rises = values - point.values - moves @ constant.T
     rise_near, rise_far, rise_both = np.split(rises, [len(groups), 2 * len(groups)])
-    rounding = max(ROUNDING, 4 * state.slopes.noise) * np.fmax.reduce(np.abs(values), axis=0, initial=0.0)
+    rounding = max(SECOND_DIFFERENCE_ROUNDING, 4 * state.slopes.noise) * np.fmax.reduce(
+        np.abs(values), axis=0, initial=0.0
+    )
 
     # owner[g, r] is the one variable of group g that function r depends on nonlinearly, or -1.
     owner = (member @ (varying * np.arange(1, point.x.size + 1)).T).astype(int) - 1
     group, rows = np.nonzero(owner >= 0)
     own = owner[group, rows]
     a, b = near[own], far[own]
-    bend = _significant(rise_far[group, rows] - rise_near[group, rows] * b / a, rounding[rows])
-    diagonal = np.divide(2 * bend, b * (b - a), out=np.zeros(own.size), where=b != 0)
-    slopes = constant.copy()
-    slopes[rows, own] = np.nan_to_num(rise_near[group, rows] / a - 0.5 * diagonal * a)
+    second_difference = _significant(rise_far[group, rows] - rise_near[group, rows] * b / a, rounding[rows])
+    diagonal = np.divide(2 * second_difference, b * (b - a), out=np.zeros(own.size), where=b != 0)
+    jacobian = constant.copy()
+    jacobian[rows, own] = np.nan_to_num(rise_near[group, rows] / a - 0.5 * diagonal * a)
 
     mixed = _significant(rise_both - rise_near[first] - rise_near[second], rounding)
     pair, mixed_rows = np.nonzero((mixed != 0) & (owner[first] >= 0) & (owner[second] >= 0))
@@ -99,17 +90,16 @@ def fit(state: State, point: Point) -> Task[Quadratic]:
     model = Quadratic(
         center=point.x,
         values=point.values,
-        slopes=slopes,
+        jacobian=jacobian,
         rows=np.concatenate([rows[bent], mixed_rows, mixed_rows]),
         left=np.concatenate([own[bent], i, j]),
         right=np.concatenate([own[bent], j, i]),
         terms=np.concatenate([diagonal[bent], cross, cross]),
-        slope_errors=SLOPE_ERROR * varying * np.outer(state.sizes, 1 / state.scale),
+        jacobian_error=FITTED_DERIVATIVE_ERROR * varying * np.outer(state.sizes, 1 / state.scale),
         exact=np.zeros(point.values.size, dtype=bool),
     )
     # A failed point leaves its term at zero, which the few checks would often miss.
-    model.exact = (yield from _matches(state, model)) & ~np.isnan(values).any(axis=0)
-    return model
+    return replace(model, exact=(yield from _matches(state, model)) & ~np.isnan(values).any(axis=0))
 
 
 def _groups(state: State) -> list[Indices]:
@@ -120,7 +110,7 @@ def _groups(state: State) -> list[Indices]:
 def _steps(state: State, x: Vector) -> tuple[Vector, Vector]:
     """Two different steps for each variable, inside the bounds. The second is 0 for a binary."""
     above, below = state.problem.upper - x, x - state.problem.lower
-    step = max(STEP, state.slopes.noise**0.25)
+    step = max(MODELS.step, state.slopes.noise**0.25)
     size = np.where(state.integer, 1.0, np.minimum(step * state.scale, np.maximum(above, below) / 2))
     near = np.where(above >= below, size, -size)
     room_behind, room_ahead = np.minimum(above, below) >= size, np.maximum(above, below) >= 2 * size
@@ -132,7 +122,7 @@ def _significant(differences: Table, rounding: Vector) -> Table:
 
 
 def _matches(state: State, model: Quadratic) -> Task[Mask]:
-    points = np.array([state.random_point() for _ in range(CHECKS)])
+    points = np.array([state.random_point() for _ in range(MODELS.checks)])
     values = yield from state.evaluator.values(points)
     misfit = np.abs(values - [model.values_at(x) for x in points]).max(axis=0)
-    return misfit <= EXACT / STEP * np.abs(np.vstack([values, model.values])).max(axis=0)
+    return misfit <= QUADRATIC_MISFIT / MODELS.step * np.abs(np.vstack([values, model.values])).max(axis=0)

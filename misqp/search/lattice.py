@@ -36,8 +36,8 @@ class Lattice:
     upper: Vector
     A: Table
     offsets: Vector
-    side_lower: Vector
-    side_upper: Vector
+    function_lower: Vector
+    function_upper: Vector
     slacks: list[Slack]
 
     def points(self, y: Table) -> Table:
@@ -67,8 +67,8 @@ def as_lattice(state: State) -> Lattice | None:
     linear_parts = np.vstack([structure.constant, A])
     if structure.nonlinear[rest].any() or np.any(np.count_nonzero(linear_parts[1:, rest], axis=0) > 1):
         return None
-    lower = np.concatenate([state.side_lower, problem.row_lower, problem.lower[defined]])
-    upper = np.concatenate([state.side_upper, problem.row_upper, problem.upper[defined]])
+    lower = np.concatenate([state.function_lower, problem.row_lower, problem.lower[defined]])
+    upper = np.concatenate([state.function_upper, problem.row_upper, problem.upper[defined]])
     wide_lower, wide_upper, slacks = lower.copy(), upper.copy(), []
     for j in rest:
         for row in 1 + np.flatnonzero(linear_parts[1:, j]):

@@ -1,5 +1,6 @@
 """The mixed-integer problems that propose where to look next."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,19 +11,9 @@ from misqp.core.status import Status
 from misqp.miqp.settings import Settings
 from misqp.miqp.solve import solve
 from misqp.search.quadratic import Table
-from misqp.search.state import GAIN, State
-
-# Only the latest assignments are excluded, so that a master problem stays small.
-MOST_EXCLUDED = 150
-# An entry this far below the largest of its row is noise from a difference.
-NEGLIGIBLE = 1e-10
-# The cost, in sizes of the objective, of missing a soft row by its size.
-SLACK_PRICE = 1e3
-
-# Any point near the target will do as a start, so a projection gets a small tree and a wide gap.
-PROJECTION_NODES, PROJECTION_GAP = 200, 0.1
-# The weight of a continuous variable in a projection, against an integer's: it gives way, or it holds.
-LIGHT, HEAVY = 0.01, 10.0
+from misqp.search.settings import MASTERS
+from misqp.search.state import State
+from misqp.search.tolerances import CANCELLATION, GAIN
 
 
 @dataclass(slots=True)
@@ -64,18 +55,34 @@ class Master:
         full[:, : A.shape[1]] = A
         self.blocks.append((full, np.full(len(A), lower), np.full(len(A), upper)))
 
-    def linearise(self, x: Vector, values: Vector, slopes: Table) -> None:
+    def linearise(self, x: Vector, values: Vector, jacobian: Table) -> None:
         """Take the objective and the nonlinear rows from their tangents at x. Extra columns are slacks, one a row."""
         state, n = self.state, self.n
-        constants = values - slopes @ x
-        self.cost[:n], self.constant = slopes[0] / state.sizes[0], constants[0] / state.sizes[0]
-        lower, upper = (state.side_lower - constants)[1:], (state.side_upper - constants)[1:]
+        constants = values - jacobian @ x
+        self.cost[:n], self.constant = jacobian[0] / state.sizes[0], constants[0] / state.sizes[0]
+        lower, upper = (state.function_lower - constants)[1:], (state.function_upper - constants)[1:]
         if self.cost.size == n:
-            self.add_rows(slopes[1:], lower, upper)
+            self.add_rows(jacobian[1:], lower, upper)
         else:
-            self.cost[n:], self.lower[n:] = SLACK_PRICE, 0.0
-            self.add_rows(np.hstack([slopes[1:], np.diag(state.sizes[1:])]), lower, np.inf)
-            self.add_rows(np.hstack([slopes[1:], -np.diag(state.sizes[1:])]), -np.inf, upper)
+            self.cost[n:], self.lower[n:] = MASTERS.slack_price, 0.0
+            self.add_rows(np.hstack([jacobian[1:], np.diag(state.sizes[1:])]), lower, np.inf)
+            self.add_rows(np.hstack([jacobian[1:], -np.diag(state.sizes[1:])]), -np.inf, upper)
+
+    def minimise_epigraph(self, level: float) -> None:
+        """Make the objective `level` plus the first extra column, in its size. The other extra columns are slacks."""
+        n = self.n
+        self.cost[n], self.cost[n + 1 :], self.lower[n + 1 :] = 1.0, MASTERS.slack_price, 0.0
+        self.constant = level / self.state.sizes[0]
+
+    def tilted(self, change: Vector) -> "Master":
+        """The same rows, with this change to the cost."""
+        other = copy(self)
+        other.cost = self.cost + change
+        return other
+
+    def add_cost(self, gradient: Vector, constant: float = 0.0) -> None:
+        self.cost += gradient
+        self.constant += constant
 
     def add_curvature(self, H: Table, x: Vector) -> None:
         """Add ½dᵀHd to the objective, for the step d from x."""
@@ -93,7 +100,7 @@ class Master:
         """Cut off the assignments already solved, of those that are corners of the box (Balas and Jeroslow)."""
         state = self.state
         columns = np.flatnonzero(state.integer)
-        tried = state.latest_assignments(MOST_EXCLUDED)
+        tried = state.latest_assignments(MASTERS.most_excluded)
         at_lower, at_upper = tried <= state.lower[columns], tried >= state.upper[columns]
         corners = np.all(at_lower | at_upper, axis=1)
         signs = (1.0 * at_lower - at_upper)[corners]
@@ -117,7 +124,7 @@ class Master:
 
     def project(self) -> Vector | None:
         """A point that is roughly the best, for a master that `nearest` made."""
-        return next(iter(self.solve(PROJECTION_NODES, gap=PROJECTION_GAP).points), None)
+        return next(iter(self.solve(MASTERS.projection_nodes, gap=MASTERS.projection_gap).points), None)
 
     def _touches_wide_box(self, x: Vector) -> bool:
         """Whether x is within a scale of a bound that stands in for a missing one."""
@@ -131,7 +138,7 @@ class Master:
         sizes = np.abs(A).max(axis=1, initial=0.0)
         sizes[sizes == 0] = 1.0
         A /= sizes[:, None]
-        A[np.abs(A) < NEGLIGIBLE] = 0.0
+        A[np.abs(A) < CANCELLATION] = 0.0
         integrality = np.zeros(self.scale.size, dtype=np.int8)
         integrality[: self.n] = self.state.integer
         H = None if self.H is None or not self.H.any() else self.H * np.outer(self.scale, self.scale)
@@ -151,8 +158,7 @@ def nearest(state: State, x: Vector, weights: Vector) -> Master:
     master = Master(state)
     floor = np.where(state.binary, state.lower, 0.0)
     # On a binary the squared distance is linear, which makes most relaxed solutions whole.
-    slopes = np.where(state.binary, weights * (2 * (floor - x) + 1), 0.0)
-    master.cost += slopes
-    master.constant = float((weights * (x - floor) ** 2 - slopes * floor)[state.binary].sum())
+    gradient = np.where(state.binary, weights * (2 * (floor - x) + 1), 0.0)
+    master.add_cost(gradient, float((weights * (x - floor) ** 2 - gradient * floor)[state.binary].sum()))
     master.add_curvature(np.diag(np.where(state.binary, 0.0, 2 * weights / state.scale**2)), x)
     return master

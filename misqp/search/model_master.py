@@ -7,26 +7,12 @@ from misqp.search.fitting import fit
 from misqp.search.master import Master
 from misqp.search.quadratic import Quadratic, Table
 from misqp.search.relaxation import relax_model
+from misqp.search.settings import MODELS, TURNS
+from misqp.search.stage import Report
 from misqp.search.state import State
+from misqp.search.tolerances import FLAT_CURVATURE
 from misqp.trust.problem import Point
 from misqp.trust.task import Task
-
-# A model is worth a deep tree, and a deeper one when its MIQP is the problem itself. Its runners-up are not.
-NODES, OUTRIGHT_NODES, TILTED_NODES = 4000, 40000, 200
-# The best point of a master is often a near tie with the next.
-PROPOSALS = 2
-# How many steps in a row may gain nothing. An exact model's steps cost no evaluations.
-EXACT_ROUNDS, LOCAL_ROUNDS = 12, 5
-# A tilt of the objective moves each integer's relaxed value by about this much. It grows while nothing new comes.
-FIRST_TILT, TILT_GROWTH = 0.1, 1.3
-# Tilted masters for each curved integer, and in all: together they take about as long as a fit.
-TILTS, MOST_TILTS = 2, 40
-# A local model is the best guide to counts, until it fails. Along a binary it sees no curvature.
-PROMISE_FOR_COUNTS, PROMISE_FOR_BINARIES = 8.0, 0.5
-# How far a continuous variable may go from the centre of a local model, in scales.
-CONTINUOUS_REACH = 0.5
-# An eigenvalue this far below the largest is an error of the differences.
-FLAT = 1e-7
 
 
 class ExactModel:
@@ -39,28 +25,28 @@ class ExactModel:
         self.master: Master | None = None
         self.rounds = 0
 
-    def step(self) -> Task[bool]:
+    def step(self) -> Task[Report]:
         state, model = self.state, self.model
-        if self.master is None or (self.rounds >= EXACT_ROUNDS and state.beats(state.best, self.mark)):
+        if self.master is None or (self.rounds >= MODELS.exact_rounds and state.beats(state.best, self.mark)):
             self.master, self.mark, self.rounds = Master(state), state.best, 0
             _, is_convex = yield from _pose(self.master, model, state.best.x)
             if is_convex and not model.rows.any():
                 return (yield from self._solve_outright(self.master))
         discoveries = state.discoveries
         yield from _try_proposals(self.master, model)
-        self.rounds = self.rounds + 1 if state.discoveries > discoveries else EXACT_ROUNDS
-        return self.rounds < EXACT_ROUNDS
+        self.rounds = self.rounds + 1 if state.discoveries > discoveries else MODELS.exact_rounds
+        return Report(self.rounds < MODELS.exact_rounds)
 
-    def _solve_outright(self, master: Master) -> Task[bool]:
+    def _solve_outright(self, master: Master) -> Task[Report]:
         """With a convex objective and linear rows, the MIQP is the problem itself."""
-        state, proposals = self.state, master.solve(OUTRIGHT_NODES)
+        state, proposals = self.state, master.solve(MODELS.outright_nodes)
         for x in proposals.points[:1]:
             yield from state.solve(x)
         if state.model is None:
             # The functions failed or disagreed with the model at some point, but its runners-up may still hold.
-            return True
-        state.proved, self.rounds = proposals.complete and state.best.feasible, EXACT_ROUNDS
-        return False
+            return Report()
+        self.rounds = MODELS.exact_rounds
+        return Report(has_more=False, proved=proposals.complete and state.best.feasible)
 
 
 class LocalModel:
@@ -72,31 +58,33 @@ class LocalModel:
 
     @property
     def promise(self) -> float:
-        return PROMISE_FOR_COUNTS / (1 + self.failures) if self.state.has_curved_counts else PROMISE_FOR_BINARIES
+        if self.state.has_curved_general_integers:
+            return TURNS.model_for_general_integers / (1 + self.failures)
+        return TURNS.model_for_binaries
 
-    def step(self) -> Task[bool]:
+    def step(self) -> Task[Report]:
         state = self.state
         if state.beats(state.best, self.mark):
             self.mark, self.center, self.failures = state.best, state.best, 0
         x, model = self.center.x, (yield from fit(state, self.center))
         master = Master(state)
-        reach = np.where(state.integer, self.reach, CONTINUOUS_REACH * np.maximum(state.scale, np.abs(x)))
+        reach = np.where(state.integer, self.reach, MODELS.continuous_reach * np.maximum(state.scale, np.abs(x)))
         master.confine(x, np.where(state.slopes.structure.varying[~model.exact].any(axis=0), reach, np.inf))
         anchor, _ = yield from _pose(master, model, x)
         points = yield from _try_proposals(master, model)
         if points and not any(point.feasible for point in points):
             yield from _try_proposals(master, model)
-        if state.has_curved_counts and not state.beats(state.best, self.mark):
+        if state.has_curved_general_integers and not state.beats(state.best, self.mark):
             yield from _try_runners_up(master)
 
         if state.beats(state.best, self.mark):
             self.reach = max(1.0, 2 * np.abs(state.best.x - x)[state.integer].max(initial=0.0))
-            return True
+            return Report()
         self.reach, self.failures = max(1.0, self.reach // 2), self.failures + 1
         if self.failures > 1:
             center = yield from state.evaluator.point(anchor)
             self.center = state.best if center.failed else center
-        return self.failures < (LOCAL_ROUNDS if state.has_curved_counts else 1)
+        return Report(self.failures < (MODELS.local_rounds if state.has_curved_general_integers else 1))
 
 
 def _pose(master: Master, model: Quadratic, x: Vector) -> Task[tuple[Vector, bool]]:
@@ -113,7 +101,7 @@ def _pose(master: Master, model: Quadratic, x: Vector) -> Task[tuple[Vector, boo
     convex, is_convex = _convex_part(H, state.scale)
     if not is_convex and not H[~state.binary].any():
         convex, is_convex = H, True  # The tree convexifies binaries exactly.
-    master.linearise(x, model.values_at(x), model.slopes_at(x))
+    master.linearise(x, model.values_at(x), model.jacobian_at(x))
     master.add_curvature(convex, x)
     return x, is_convex
 
@@ -122,41 +110,41 @@ def _try_proposals(master: Master, model: Quadratic) -> Task[list[Point]]:
     """Solve for the new assignments among the master's best, and cut off those that turn out infeasible."""
     state, points = master.state, []
     master.exclude_tried()
-    for x in [x for x in master.solve(NODES).points if state.is_new(x)][:PROPOSALS]:
+    for x in [x for x in master.solve(MODELS.nodes).points if state.is_new(x)][: MODELS.proposals]:
         trial = yield from state.solve(x, hessian=master.hessian)
         if trial is None:
             continue
         points.append(trial.point)
         if not trial.point.feasible:
-            values, slopes = trial.point.values, model.slopes_at(trial.point.x)
-            constants = values - slopes @ trial.point.x
-            above, below = values > state.side_upper, values < state.side_lower
-            master.add_rows(slopes[above], -np.inf, (state.side_upper - constants)[above])
-            master.add_rows(slopes[below], (state.side_lower - constants)[below], np.inf)
+            values, jacobian = trial.point.values, model.jacobian_at(trial.point.x)
+            constants = values - jacobian @ trial.point.x
+            above, below = values > state.function_upper, values < state.function_lower
+            master.add_rows(jacobian[above], -np.inf, (state.function_upper - constants)[above])
+            master.add_rows(jacobian[below], (state.function_lower - constants)[below], np.inf)
     return points
 
 
 def _try_runners_up(master: Master) -> Task[None]:
     """Rank the master's next best by the true Lagrangian, at one evaluation each, and solve for the first few."""
-    state, leader = master.state, master.state.leader
-    if not leader.point.feasible or not (candidates := _runners_up(master)):
+    state, incumbent = master.state, master.state.incumbent
+    if not incumbent.point.feasible or not (candidates := _runners_up(master)):
         return
     values = yield from state.evaluator.values(np.array(candidates))
-    estimates = values[:, 0] - values[:, 1:] @ leader.multipliers[len(state.problem.A) :]
-    for k in np.argsort(estimates)[:PROPOSALS]:
+    estimates = values[:, 0] - values[:, 1:] @ incumbent.multipliers[len(state.problem.A) :]
+    for k in np.argsort(estimates)[: MODELS.proposals]:
         yield from state.solve(candidates[k], state.target, master.hessian)
 
 
 def _runners_up(master: Master) -> list[Vector]:
     """No row can exclude an assignment inside the box, so tilt the objective at random instead."""
-    state, cost, tilt = master.state, master.cost, FIRST_TILT
-    bends = np.zeros(cost.size) if master.H is None else master.H.diagonal() * state.integer
+    state, cost, tilt = master.state, master.cost, MODELS.first_tilt
+    curvatures = np.zeros(cost.size) if master.H is None else master.H.diagonal() * state.integer
     found: dict[bytes, Vector] = {}
-    for _ in range(min(TILTS * int(np.count_nonzero(bends)), MOST_TILTS)):
-        master.cost = cost + tilt * bends * state.random.standard_normal(cost.size)
-        new = [x for x in master.solve(TILTED_NODES).points[:1] if state.is_new(x) and state.key(x) not in found]
+    for _ in range(min(MODELS.tilts * int(np.count_nonzero(curvatures)), MODELS.most_tilts)):
+        tilted = master.tilted(tilt * curvatures * state.random.standard_normal(cost.size))
+        new = [x for x in tilted.solve(MODELS.tilted_nodes).points[:1] if state.is_new(x) and state.key(x) not in found]
         found |= {state.key(x): x for x in new}
-        tilt *= 1 / TILT_GROWTH if new else TILT_GROWTH
+        tilt *= 1 / MODELS.tilt_growth if new else MODELS.tilt_growth
     return list(found.values())
 
 
@@ -170,4 +158,4 @@ def _convex_part(H: Table, scale: Vector) -> tuple[Table, bool]:
     part = (vectors * np.maximum(eigenvalues, 0.0)) @ vectors.T / scales
     convex = np.zeros_like(H)
     convex[block] = (part + part.T) / 2
-    return convex, bool(eigenvalues[0] >= -FLAT * np.abs(eigenvalues).max())
+    return convex, bool(eigenvalues[0] >= -FLAT_CURVATURE * np.abs(eigenvalues).max())

@@ -2,73 +2,66 @@
 
 import numpy as np
 
-from misqp.search.master import SLACK_PRICE, Master, nearest
+from misqp.search.master import Master, nearest
 from misqp.search.quadratic import Table
-from misqp.search.relaxation import relax, relaxed_slopes
+from misqp.search.relaxation import relax, relaxed_jacobian
+from misqp.search.settings import MASTERS, TURNS
+from misqp.search.stage import Report
 from misqp.search.state import State, Trial
-from misqp.search.tangents import Cuts, binding_signs
+from misqp.search.tangents import Tangents, binding_signs
 from misqp.trust.problem import Mask, Point
 from misqp.trust.task import Task
-
-# The tree doubles whenever it ends with nothing new.
-FIRST_NODES, MOST_NODES = 500, 16000
-# Each point that a tree passed on its way gives cuts too, and saves a later tree.
-PROPOSALS = 3
-# In sizes of the function: a row this near its side gets a cut.
-ACTIVE = 1e-3
-# Random points at which the cuts are tested for convexity.
-PROBES = 6
-# Tangents settle a convex problem, guide a nonconvex one, and say little about the curvature along a count.
-PROMISE_IF_CONVEX, PROMISE_FOR_COUNTS = 10.0, 0.5
 
 
 class OuterApproximation:
     """A linear master problem over the tangents at all solved points proposes the next assignment."""
 
     def __init__(self, state: State) -> None:
-        self.state, self.cuts = state, Cuts(state)
-        self.leader: Trial | None = None
+        self.state, self.tangents = state, Tangents(state)
+        self.incumbent: Trial | None = None
         self.probes: list[Point] = []
-        self.nodes = FIRST_NODES
+        self.nodes = MASTERS.first_outer_nodes
         self.convex = True
 
     @property
     def promise(self) -> float:
-        return PROMISE_FOR_COUNTS if self.state.has_curved_counts else PROMISE_IF_CONVEX if self.convex else 1.0
+        if self.state.has_curved_general_integers:
+            return TURNS.outer_for_general_integers
+        return TURNS.outer_if_convex if self.convex else 1.0
 
-    def step(self) -> Task[bool]:
+    def step(self) -> Task[Report]:
         state = self.state
         if not self.probes:
             yield from self._begin()
-        if state.leader is not self.leader:
-            self.leader = state.leader
-            yield from self._learn(state.leader, np.inf)
-        if not self.cuts.signs.size:
-            return False
+        if state.incumbent is not self.incumbent:
+            self.incumbent = state.incumbent
+            yield from self._learn(state.incumbent, np.inf)
+        if not self.tangents.signs.size:
+            return Report(has_more=False)
         master = self._master()
         cutoff = state.target if self.convex else np.inf
         proposals = master.solve(self.nodes, cutoff)
         fresh = [x for x in proposals.points if state.is_new(x)]
-        for x in fresh[:PROPOSALS]:
+        for x in fresh[: MASTERS.outer_proposals]:
             if (trial := (yield from state.solve_once(x))) is not None:
-                yield from self._learn(trial, ACTIVE)
-                self.leader = trial if trial is state.leader else self.leader
+                yield from self._learn(trial, MASTERS.nearly_active)
+                self.incumbent = trial if trial is state.incumbent else self.incumbent
         if fresh:
-            return True
+            return Report()
         if proposals.complete:
-            state.proved = self.convex and state.best.feasible and not (proposals.points or state.curved_integers.any())
-            return False
+            proved = self.convex and state.best.feasible and not (proposals.points or state.curved_integers.any())
+            return Report(has_more=False, proved=proved)
         self.nodes *= 2
-        return self.nodes <= MOST_NODES
+        return Report(self.nodes <= MASTERS.most_outer_nodes)
 
     def _begin(self) -> Task[None]:
         state = self.state
-        self.probes = yield from state.evaluator.points(np.array([state.random_point() for _ in range(PROBES)]))
+        self.probes = yield from state.evaluator.points(np.array([state.random_point() for _ in range(MASTERS.probes)]))
         if state.curved_integers.any():
-            self.cuts.witness((yield from state.evaluator.points(self._switched())))
+            self.tangents.witness((yield from state.evaluator.points(self._switched())))
         elif (relaxed := (yield from relax(state, state.best.x))) is not None:
-            point, jacobian = relaxed.point, (yield from relaxed_slopes(state, relaxed.point.x))
-            self.cuts.add(point, jacobian, binding_signs(state, point, relaxed.multipliers, np.inf))
+            point, jacobian = relaxed.point, (yield from relaxed_jacobian(state, relaxed.point.x))
+            self.tangents.add(point, jacobian, binding_signs(state, point, relaxed.multipliers, np.inf))
             if (rounded := nearest(state, point.x, state.integer.astype(float)).project()) is not None:
                 yield from state.solve_once(rounded)
 
@@ -85,35 +78,34 @@ class OuterApproximation:
         return np.array(points)
 
     def _learn(self, trial: Trial, reach: float) -> Task[None]:
-        jacobian = yield from self.state.slopes_at(trial.point)
-        self.cuts.add(trial.point, jacobian, binding_signs(self.state, trial.point, trial.multipliers, reach))
+        jacobian = yield from self.state.jacobian_at(trial.point)
+        self.tangents.add(trial.point, jacobian, binding_signs(self.state, trial.point, trial.multipliers, reach))
 
     def _seems_convex(self, lowered: Mask) -> bool:
-        """Whether no point contradicts a cut. A secant in a row's only binary is excused, as tilting mends it."""
-        state, cuts = self.state, self.cuts
+        """Whether no point contradicts a tangent. A secant in a row's only binary is excused, as tilting mends it."""
+        state, tangents = self.state, self.tangents
         curved = state.slopes.structure.varying & state.curved_integers
         has_secants = (curved & ~state.binary).any() or curved.sum(axis=1).max() > 1
-        if lowered.any() or ((has_secants or not curved.any()) and cuts.overshoots(cuts.witnesses).any()):
+        if lowered.any() or ((has_secants or not curved.any()) and tangents.overshoots(tangents.witnesses).any()):
             return False
         probes = [point for point in self.probes if not point.failed]
-        return not probes or not cuts.overshoots(probes)[~curved[cuts.functions].any(axis=1)].any()
+        return not probes or not tangents.overshoots(probes)[~curved[tangents.functions].any(axis=1)].any()
 
     def _master(self) -> Master:
         """The extra columns are the objective's rise above the best value, then a slack for each doubtful row."""
-        state, cuts, n = self.state, self.cuts, self.state.problem.n
-        slopes, constants, lowered = cuts.planes()
+        state, tangents = self.state, self.tangents
+        gradients, constants, lowered = tangents.planes()
         self.convex = self._seems_convex(lowered)
-        soft = np.unique(cuts.functions[(cuts.functions > 0) & (not self.convex)])
+        soft = np.unique(tangents.functions[(tangents.functions > 0) & (not self.convex)])
         master = Master(state, 1 + soft.size)
-        master.cost[n], master.cost[n + 1 :], master.lower[n + 1 :] = 1.0, SLACK_PRICE, 0.0
-        master.constant = state.best.fun / state.sizes[0]
-        extras = -state.sizes[cuts.functions, None] * (cuts.functions[:, None] == np.concatenate([[0], soft]))
-        sides = np.where(cuts.functions == 0, state.best.fun, cuts.sides)
-        A, upper = np.hstack([slopes, extras]), sides - constants
-        # A linear function needs its newest cut only.
+        master.minimise_epigraph(state.best.fun)
+        extras = -state.sizes[tangents.functions, None] * (tangents.functions[:, None] == np.concatenate([[0], soft]))
+        sides = np.where(tangents.functions == 0, state.best.fun, tangents.sides)
+        A, upper = np.hstack([gradients, extras]), sides - constants
+        # A linear function needs its newest tangent only.
         newest = np.zeros(len(A), dtype=bool)
-        newest[len(A) - 1 - np.unique((cuts.functions * cuts.signs)[::-1], return_index=True)[1]] = True
-        keep = newest | state.slopes.structure.varying[cuts.functions].any(axis=1)
+        newest[len(A) - 1 - np.unique((tangents.functions * tangents.signs)[::-1], return_index=True)[1]] = True
+        keep = newest | state.slopes.structure.varying[tangents.functions].any(axis=1)
         master.add_rows(A[keep], -np.inf, upper[keep])
         master.exclude_tried()
         return master

@@ -21,10 +21,10 @@ def relax_model(state: State, model: Quadratic, x: Vector, box: tuple[Vector, Ve
     return as_trial((yield from nested_run(state.context, state.budget, model.answer, x, box)))
 
 
-def relaxed_slopes(state: State, x: Vector) -> Task[Table]:
+def relaxed_jacobian(state: State, x: Vector) -> Task[Table]:
     """The Jacobian at a point that `relax` reached."""
     if state.model is not None:
-        return state.model.slopes_at(x)
+        return state.model.jacobian_at(x)
     point = yield from state.evaluator.point(_whole(state, x))
     return (yield from state.slopes.at(point, ~state.integer))
 
@@ -36,7 +36,7 @@ def _whole(state: State, x: Vector) -> Vector:
 
 def _answer_by_rounding(state: State, batch: Batch) -> Task[Replies]:
     if batch.derivatives:
-        return [(yield from relaxed_slopes(state, batch.points[0]))]
+        return [(yield from relaxed_jacobian(state, batch.points[0]))]
     whole = _whole(state, batch.points)
     values = yield from state.evaluator.values(whole)
     values += (batch.points - whole) @ state.slopes.structure.constant.T

@@ -4,16 +4,12 @@ import numpy as np
 
 from misqp.core.problem import Vector
 from misqp.search.descent import descend, propose_afar
-from misqp.search.master import HEAVY, LIGHT, nearest
+from misqp.search.master import nearest
 from misqp.search.relaxation import relax
+from misqp.search.settings import MASTERS, TRIALS
+from misqp.search.stage import Report
 from misqp.search.state import State
 from misqp.trust.task import Task
-
-# A restart redraws this share of the variables, or all of them.
-REDRAWN = 0.3
-# The chance that a restart keeps the integers; if not, that the slopes at the drawn point choose them; and if not, that
-# it goes through the relaxation. Each way is the best for some kind of problem, so all have a fair turn.
-KEEPS_INTEGERS, LINEARISES, RELAXES = 0.4, 0.5, 0.5
 
 
 class Restarts:
@@ -24,10 +20,10 @@ class Restarts:
     def __init__(self, state: State) -> None:
         self.state = state
 
-    def step(self) -> Task[bool]:
+    def step(self) -> Task[Report]:
         state, random = self.state, self.state.random
-        x, redrawn = state.elite().x, random.random(state.problem.n) < random.choice([REDRAWN, 1.0])
-        keeps_integers = random.random() < KEEPS_INTEGERS and not state.integer.all()
+        x, redrawn = state.elite().x, random.random(state.problem.n) < random.choice([TRIALS.redrawn, 1.0])
+        keeps_integers = random.random() < TRIALS.keeps_integers and not state.integer.all()
         eligible = ~(state.integer & keeps_integers)
         redrawn[random.choice(np.flatnonzero(eligible))] = True
         if keeps_integers:
@@ -35,16 +31,16 @@ class Restarts:
         else:
             x = yield from self._onto_rows(np.where(redrawn, state.random_point(), x))
         yield from descend(state, (yield from state.solve(x, state.target)))
-        return True
+        return Report()
 
     def _onto_rows(self, x: Vector) -> Task[Vector]:
         state, random = self.state, self.state.random
-        if random.random() < LINEARISES and (proposed := (yield from propose_afar(state, x))) is not None:
+        if random.random() < TRIALS.linearises and (proposed := (yield from propose_afar(state, x))) is not None:
             return proposed
-        if random.random() < RELAXES and not state.curved_integers.any():
+        if random.random() < TRIALS.relaxes and not state.curved_integers.any():
             relaxed = yield from relax(state, x)
             x = x if relaxed is None else relaxed.point.x
-        projected = nearest(state, x, _weights(state, random.choice([LIGHT, HEAVY]))).project()
+        projected = nearest(state, x, _weights(state, random.choice([MASTERS.light, MASTERS.heavy]))).project()
         return x if projected is None else projected
 
 

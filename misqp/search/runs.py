@@ -8,16 +8,12 @@ import numpy as np
 
 from misqp.core.problem import Vector
 from misqp.search.budget import Budget
+from misqp.search.settings import TRIALS
 from misqp.trust.context import Context
 from misqp.trust.local import LocalResult, local_run
 from misqp.trust.task import Batch, Replies, Task
 
-# Trials are solved roughly, and only the winner to full accuracy.
-TRIAL_ACCURACY = 1e-6
-# A trial that needs more is nearly always crawling along an infeasible valley.
-TRIAL_ITERATIONS = 60
-
-trial_run = partial(local_run, fixed=True, iterations=TRIAL_ITERATIONS, accuracy=TRIAL_ACCURACY)
+trial_run = partial(local_run, fixed=True, iterations=TRIALS.iterations, accuracy=TRIALS.accuracy)
 
 
 def nested_run(

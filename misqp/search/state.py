@@ -7,34 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from misqp.core.intervals import Propagator
 from misqp.core.problem import Vector
-from misqp.search.box import Propagator
 from misqp.search.budget import Budget
 from misqp.search.quadratic import Quadratic, Table
 from misqp.search.runs import nested_run, trial_run
+from misqp.search.settings import MASTERS, TRIALS
+from misqp.search.tolerances import GAIN, LESS_VIOLATION, MODEL_ERROR, SAME_MINIMUM, SMALLEST_OBJECTIVE
 from misqp.trust.context import Context
 from misqp.trust.local import LocalResult
 from misqp.trust.problem import Mask, Point
 from misqp.trust.task import Reason, Task
-
-# A fall below this share of the objective is the local solver's noise and not a gain.
-GAIN = 1e-5
-# An objective near zero is measured against this share of its usual size.
-SMALLEST_OBJECTIVE = 1e-6
-# An infeasible point gains on another if it keeps less than this share of the violation.
-LESS_VIOLATION = 0.9
-# More than a search of default effort tries. It bounds the memory of a longer one.
-REMEMBERED = 2000
-# A variable without a bound stays within this many scales of the best point in a master problem.
-WIDE = 1e4
-# The chance that a stage starts from the best point. Each runner-up has that share of what is left.
-ELITISM = 0.3
-# Two runs ended at one minimum if they differ by less than this many margins, since both were rough.
-SAME_MINIMUM = 10.0
-# A random point may lie anywhere between bounds that are within this many of its sizes, and else within two sizes.
-NEAR_BOUNDS = 100.0
-# A model that misses a function by this share of its size was not exact after all.
-MODEL_ERROR = 1e-5
 
 
 class Trial(NamedTuple):
@@ -56,18 +39,16 @@ class State:
     ----------
     lower, upper : ndarray
         The bounds, tightened by the linear rows.
-    side_lower, side_upper, sizes : ndarray
+    function_lower, function_upper, sizes : ndarray
         For the functions: the objective, then the nonlinear rows.
     solved : dict
         The best point reached with each recent assignment, or None.
-    leader : Trial
+    incumbent : Trial
         The best run on the user's own functions.
     model : Quadratic or None
         An exact model, which answers in the functions' place until it promises a gain.
     discoveries : int
-        Rises with each new assignment or local minimum, and whenever a stage breaks new ground of its own.
-    proved : bool
-        A stage has shown that nothing better exists, if the problem is what it seems to be.
+        Rises with each new assignment or local minimum.
     """
 
     def __init__(self, context: Context, first: Trial) -> None:
@@ -75,19 +56,19 @@ class State:
         self.context, self.problem, self.random = context, problem, context.random
         self.evaluator, self.slopes, self.budget = context.evaluator, context.slopes, Budget(context)
         self.integer, self.scale = problem.integer, context.slopes.scale
-        self.propagator = Propagator(problem)
+        self.propagator = Propagator(problem.A, problem.row_lower, problem.row_upper, problem.integer)
         lower, upper = self.propagator.tighten(problem.lower, problem.upper)
         crossed = lower > upper
         self.lower, self.upper = np.where(crossed, problem.lower, lower), np.where(crossed, problem.upper, upper)
         self.binary = self.integer & (self.upper - self.lower == 1)
-        self.side_lower = np.concatenate([[-np.inf], problem.nonlinear_lower])
-        self.side_upper = np.concatenate([[np.inf], problem.nonlinear_upper])
+        self.function_lower = np.concatenate([[-np.inf], problem.nonlinear_lower])
+        self.function_upper = np.concatenate([[np.inf], problem.nonlinear_upper])
         self.sizes = self.evaluator.function_sizes
         self.solved: dict[bytes, Point | None] = {}
-        self.leader = first
+        self.incumbent = first
         self.model: Quadratic | None = None
-        self.discoveries, self.proved = 0, False
-        self._minima: deque[float] = deque(maxlen=REMEMBERED)
+        self.discoveries = 0
+        self._minima: deque[float] = deque(maxlen=TRIALS.remembered)
 
     @property
     def best(self) -> Point:
@@ -103,9 +84,12 @@ class State:
         return self.slopes.structure.nonlinear & self.integer & (self.lower < self.upper)
 
     @property
-    def has_curved_counts(self) -> bool:
+    def has_curved_general_integers(self) -> bool:
         """Whether an integer with more than two values enters nonlinearly."""
         return bool((self.curved_integers & ~self.binary).any())
+
+    def use_model(self, model: Quadratic | None) -> None:
+        self.model = model
 
     def margin(self, fun: float) -> float:
         return max(GAIN, 2 * self.slopes.noise) * max(abs(fun), SMALLEST_OBJECTIVE * self.sizes[0])
@@ -125,8 +109,8 @@ class State:
         keys = list(islice(reversed(self.solved), count))
         return np.frombuffer(b"".join(keys)).reshape(len(keys), np.count_nonzero(self.integer))
 
-    def slopes_at(self, point: Point) -> Task[Table]:
-        return (yield from self.slopes.at(point)) if self.model is None else self.model.slopes_at(point.x)
+    def jacobian_at(self, point: Point) -> Task[Table]:
+        return (yield from self.slopes.at(point)) if self.model is None else self.model.jacobian_at(point.x)
 
     def solve_once(self, x: Vector, cutoff: float = np.inf, hessian: Table | None = None) -> Task[Trial | None]:
         """As `solve`, unless the assignment has been tried."""
@@ -138,7 +122,7 @@ class State:
         if self.model is not None:
             box = np.where(self.integer, x, self.problem.lower), np.where(self.integer, x, self.problem.upper)
             trial = as_trial((yield from nested_run(self.context, self.budget, self.model.answer, x, box, cutoff)))
-            if trial is None or not self.beats(trial.point, self.leader.point):
+            if trial is None or not self.beats(trial.point, self.incumbent.point):
                 return self._record(x, trial, cutoff)
             x, values = trial.point.x, (yield from self.evaluator.point(trial.point.x)).values
             if not np.all(np.abs(values - trial.point.values) <= MODEL_ERROR * (self.sizes + np.abs(values))):
@@ -146,8 +130,8 @@ class State:
         run = yield from trial_run(self.context, x, cutoff=cutoff, hessian=hessian)
         self.budget.charge_calls()
         trial = as_trial(run)
-        if trial is not None and trial.point.rank < self.leader.point.rank:
-            self.leader = trial
+        if trial is not None and trial.point.rank < self.incumbent.point.rank:
+            self.incumbent = trial
         return self._record(x, trial, cutoff)
 
     def _record(self, x: Vector, trial: Trial | None, cutoff: float) -> Trial | None:
@@ -159,7 +143,7 @@ class State:
         self.discoveries += is_new_minimum or key not in self.solved
         old = self.solved.pop(key, None)
         self.solved[key] = point if old is None or (point is not None and point.rank < old.rank) else old
-        if len(self.solved) > REMEMBERED:
+        if len(self.solved) > TRIALS.remembered:
             del self.solved[next(iter(self.solved))]
         return trial
 
@@ -179,7 +163,7 @@ class State:
 
     def elite(self) -> Point:
         """The best point, or now and then a runner-up. Points of one value count once, as they seldom really differ."""
-        place, chosen = self.random.geometric(ELITISM) - 1, self.best
+        place, chosen = self.random.geometric(TRIALS.elitism) - 1, self.best
         if not place:
             return chosen
         points = [point for point in self.solved.values() if point is not None]
@@ -196,7 +180,7 @@ class State:
 
     def wide_box(self) -> tuple[Vector, Vector]:
         x = np.clip(self.best.x, self.lower, self.upper)
-        reach = np.ceil(WIDE * np.maximum(np.abs(x) / self.scale, 1.0)) * self.scale
+        reach = np.ceil(MASTERS.reach * np.maximum(np.abs(x) / self.scale, 1.0)) * self.scale
         lower, upper = self.lower, self.upper
         return np.where(np.isinf(lower), x - reach, lower), np.where(np.isinf(upper), x + reach, upper)
 
@@ -205,7 +189,7 @@ class State:
         lower, upper = box or (self.lower, self.upper)
         x = np.clip(self.best.x, lower, upper)
         size = np.maximum(np.abs(x), np.where(self.integer, 3.0, self.scale))
-        reach = np.where(upper - lower <= NEAR_BOUNDS * size, np.inf, 2 * size)
+        reach = np.where(upper - lower <= TRIALS.near_bounds * size, np.inf, 2 * size)
         half = 0.5 * self.integer
         low, high = np.maximum(lower, x - reach) - half, np.minimum(upper, x + reach) + half
         return self.problem.snap(low + self.random.random(x.size) * (high - low))

@@ -8,48 +8,38 @@ from misqp.core.problem import Vector
 from misqp.search.lattice import Lattice
 from misqp.search.master import nearest
 from misqp.search.quadratic import Table
+from misqp.search.settings import TURNS, WALKS
+from misqp.search.stage import Report
 from misqp.search.state import State
+from misqp.search.tolerances import LATTICE_RESIDUAL
 from misqp.trust.problem import Mask
 from misqp.trust.task import Task
 
-# Short steps, so that the schedule can hand over to another stage.
-MOVES_PER_STEP = 10
-# After this many moves a variable without a gain, the walk starts again elsewhere.
-IDLE_MOVES_PER_VARIABLE = 3
-# As a share of a row's size: far above rounding, and far below any move.
-ROW_ROUNDING = 1e-9
-# The weight of the violation falls at a feasible point and rises at any other, which keeps the walk near the edge.
-WEIGHT_FALL, WEIGHT_RISE, LIGHTEST, HEAVIEST = 0.7, 1.5, 1e-3, 1e6
-# A valley that no single move follows shows in the sum of the last few.
-TRAIL = 4
-# Slopes and curvature say little about a polynomial in binaries, so there the walk gets nearly all the evaluations.
-PROMISE_FOR_BINARIES = 8.0
 
-
-class Walk:
+class TabuOnFunctions:
     """Moves to the best neighbour that keeps the linear rows and does not undo a recent move."""
 
     def __init__(self, state: State, lattice: Lattice) -> None:
         self.state, self.lattice = state, lattice
-        self.functions = state.side_lower.size
-        self.promise = PROMISE_FOR_BINARIES if state.binary[lattice.columns].all() else 1.0
+        self.functions = state.function_lower.size
+        self.promise = TURNS.walk_for_binaries if state.binary[lattice.columns].all() else 1.0
         self.weight = 1.0
         self.gain: Vector | None = None
         self._start(state.best.x)
 
-    def step(self) -> Task[bool]:
+    def step(self) -> Task[Report]:
         count = self.state.evaluator.count
-        for _ in range(MOVES_PER_STEP):
+        for _ in range(WALKS.moves_per_step):
             moves = self._moves()
-            if not moves.size or self.idle > IDLE_MOVES_PER_VARIABLE * self.y.size:
+            if not moves.size or self.idle > WALKS.idle_moves_per_variable * self.y.size:
                 self._start(self._random_start())
                 break
             yield from self._take_best(moves)
-        self.state.discoveries += self.state.evaluator.count > count
+        is_new = self.state.evaluator.count > count
         if self.gain is not None:
             yield from self.state.solve_once(self.lattice.points(self.gain))
             self.gain = None
-        return True
+        return Report(is_new=is_new)
 
     def _random_start(self) -> Vector:
         state, x = self.state, self.state.random_point()
@@ -60,7 +50,7 @@ class Walk:
         self.y = x[self.lattice.columns]
         self.last_move, self.barred_for = np.zeros(self.y.size), np.zeros(self.y.size)
         self.record, self.idle = np.inf, 0
-        self.trail = deque([self.y], maxlen=TRAIL)
+        self.trail = deque([self.y], maxlen=WALKS.trail)
 
     def _moves(self) -> Table:
         """Unit moves that keep the linear rows, and pairs of unit moves where one alone does not."""
@@ -93,21 +83,23 @@ class Walk:
         lattice = self.lattice
         activities = lattice.A @ self.y + lattice.offsets + changes
         excess = np.maximum(
-            lattice.side_lower[self.functions :] - activities, activities - lattice.side_upper[self.functions :]
+            lattice.function_lower[self.functions :] - activities, activities - lattice.function_upper[self.functions :]
         )
-        return np.all(excess <= ROW_ROUNDING * np.abs(lattice.A).sum(axis=1), axis=1)
+        return np.all(excess <= LATTICE_RESIDUAL * np.abs(lattice.A).sum(axis=1), axis=1)
 
     def _take_best(self, moves: Table) -> Task[None]:
         state, lattice, y = self.state, self.lattice, self.y + moves
         values = yield from state.evaluator.values(lattice.points(y))
         objective = lattice.objective(np.hstack([values, y @ lattice.A.T + lattice.offsets]))
-        lower, upper = lattice.side_lower[: self.functions], lattice.side_upper[: self.functions]
+        lower, upper = lattice.function_lower[: self.functions], lattice.function_upper[: self.functions]
         violation = (np.maximum(np.maximum(lower - values, values - upper), 0.0) / state.sizes).sum(axis=1)
         merit = np.fmin(objective / state.sizes[0] + self.weight * violation, np.inf)  # A failed point ranks last.
         k = state.random.choice(np.flatnonzero(merit == merit.min()))
 
-        feasible = violation <= ROW_ROUNDING
-        self.weight = min(max(self.weight * (WEIGHT_FALL if feasible[k] else WEIGHT_RISE), LIGHTEST), HEAVIEST)
+        feasible = violation <= LATTICE_RESIDUAL
+        self.weight = min(
+            max(self.weight * (WALKS.weight_fall if feasible[k] else WALKS.weight_rise), WALKS.lightest), WALKS.heaviest
+        )
         self.y, self.idle = y[k], self.idle + 1
         self.trail.append(self.y)
         moved = moves[k] != 0

@@ -6,16 +6,15 @@ from scipy.sparse import csr_array
 from misqp.core.problem import Vector
 from misqp.search.lattice import Lattice
 from misqp.search.quadratic import Quadratic
+from misqp.search.settings import WALKS
+from misqp.search.stage import Report
 from misqp.search.state import State
 from misqp.search.tabu import Tabu
 from misqp.trust.problem import Indices
 from misqp.trust.task import Task
 
-# Long enough that setting a walk up is a small part of it.
-MOVES_PER_VARIABLE = 300
 
-
-class ModelWalk:
+class TabuOnModel:
     """Each step is one compiled walk, from the best point or a random one."""
 
     promise = 1.0
@@ -28,10 +27,10 @@ class ModelWalk:
         for slack in lattice.slacks:
             self.mixing[0, slack.row] -= slack.price
         self.rows, self.left, self.right, self.terms = self._second_derivatives()
-        slopes = np.abs([self._linearised(state.random_point()[lattice.columns])[1] for _ in range(3)])
-        nonzeros = np.count_nonzero(slopes, axis=(0, 2))
-        self.sizes = np.divide(slopes.sum(axis=(0, 2)), nonzeros, out=np.ones(count), where=nonzeros > 0)
-        present = slopes.max(axis=0) > 0
+        jacobian = np.abs([self._linearised(state.random_point()[lattice.columns])[1] for _ in range(3)])
+        nonzeros = np.count_nonzero(jacobian, axis=(0, 2))
+        self.sizes = np.divide(jacobian.sum(axis=(0, 2)), nonzeros, out=np.ones(count), where=nonzeros > 0)
+        present = jacobian.max(axis=0) > 0
         present[self.rows, self.left] = True
         self.entry_columns, self.entry_rows = np.nonzero(present.T)
         entry = np.zeros(present.shape, dtype=np.intc)
@@ -44,28 +43,28 @@ class ModelWalk:
         link_starts = np.searchsorted(self.right[order], edges).astype(np.intc)
         self.links = link_starts, entry[self.rows, self.left][order], scaled[order]
 
-    def step(self) -> Task[bool]:
+    def step(self) -> Task[Report]:
         state, lattice = self.state, self.lattice
         start = state.best.x if state.random.random() < 0.5 else state.random_point()
-        moves = MOVES_PER_VARIABLE * lattice.columns.size
+        moves = WALKS.model_moves_per_variable * lattice.columns.size
         y = self._walker(start[lattice.columns]).run(moves, state.context.watch)
         state.budget.charge_moves(moves * (self.entry_rows.size + self.sizes.size))
         state.evaluator.check()
         if y is not None:
             yield from state.solve_once(lattice.points(y))
-        return True
+        return Report()
 
     def _walker(self, y: Vector) -> Tabu:
         lattice, random = self.lattice, self.state.random
         y = np.clip(y, lattice.lower, lattice.upper)
-        activities, slopes = self._linearised(y)
-        entry_slopes = (slopes / self.sizes[:, None])[self.entry_rows, self.entry_columns]
+        activities, jacobian = self._linearised(y)
+        entry_derivatives = (jacobian / self.sizes[:, None])[self.entry_rows, self.entry_columns]
         return Tabu(
             y,
             (lattice.lower, lattice.upper),
             activities / self.sizes,
-            (lattice.side_lower / self.sizes, lattice.side_upper / self.sizes),
-            (self.starts, self.entry_rows.astype(np.intc), entry_slopes, self.curvatures),
+            (lattice.function_lower / self.sizes, lattice.function_upper / self.sizes),
+            (self.starts, self.entry_rows.astype(np.intc), entry_derivatives, self.curvatures),
             self.links,
             tenure=int(random.integers(3, 6 + y.size // 4)),
             seed=int(random.integers(2**63)),
@@ -75,7 +74,7 @@ class ModelWalk:
         lattice = self.lattice
         x = lattice.points(y)
         activities = np.concatenate([self.model.values_at(x), lattice.A @ y + lattice.offsets])
-        return self.mixing @ activities, self.mixing @ np.vstack([self.model.slopes_at(x) @ lattice.basis, lattice.A])
+        return self.mixing @ activities, self.mixing @ np.vstack([self.model.jacobian_at(x) @ lattice.basis, lattice.A])
 
     def _second_derivatives(self) -> tuple[Indices, Indices, Indices, Vector]:
         """The terms of every function's Hessian in the lattice's coordinates: row, left, right and value."""

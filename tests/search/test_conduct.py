@@ -194,7 +194,7 @@ def test_only_so_many_trials_are_remembered(monkeypatch):
         sizes.append((len(self.solved), len(self._minima)))
         return record(self, *arguments)
 
-    monkeypatch.setattr(state, "REMEMBERED", 3)
+    monkeypatch.setattr(state, "TRIALS", replace(state.TRIALS, remembered=3))
     monkeypatch.setattr(state.State, "_record", watched)
     problems.concave_charge(0).solve()
     assert len(sizes) > 10

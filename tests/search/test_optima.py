@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from misqp.search import schedule
+from misqp.search.settings import Trials, Turns
 from tests.search import problems
 from tests.search.problems import FAMILIES, Problem
 
@@ -30,11 +31,11 @@ def test_the_optimum_is_reached(family, seed):
     ],
 )
 def test_a_stage_alone_solves_its_kind_of_problem(stage, family, monkeypatch):
-    monkeypatch.setattr(schedule, "FIRST_ITERATIONS", -10)
+    monkeypatch.setattr(schedule, "TRIALS", Trials(first_iterations=-10))
     problem = family(1)
-    monkeypatch.setattr(schedule, "SHARES", {})
+    monkeypatch.setattr(schedule, "TURNS", Turns(shares={}))
     assert not problem.reaches_optimum()
-    monkeypatch.setattr(schedule, "SHARES", {stage: 1.0})
+    monkeypatch.setattr(schedule, "TURNS", Turns(shares={stage: 1.0}))
     assert problem.reaches_optimum()
 
 

@@ -5,14 +5,14 @@ from itertools import product
 import numpy as np
 import pytest
 
+from misqp.core.intervals import Propagator
 from misqp.core.options import Options
 from misqp.core.watch import Watch
-from misqp.search.box import Propagator
 from misqp.search.fitting import exact_model, fit_cost
 from misqp.search.lattice import as_lattice
 from misqp.search.master import Master
 from misqp.search.state import State, Trial
-from misqp.search.tangents import Cuts
+from misqp.search.tangents import Tangents
 from misqp.trust.context import Context
 from misqp.trust.problem import NonlinearProblem
 from misqp.trust.task import Reason
@@ -52,7 +52,7 @@ def test_a_quadratic_is_fitted_exactly(seed):
     model, x = drive(exact_model(state), values), state.random_point()
     assert model.values_at(x) == pytest.approx(values(x), abs=1e-7)
     # On a binary, x² and x are the same function, so only the other slopes are defined.
-    assert model.slopes_at(x)[:, 2:] == pytest.approx(((H + H.transpose(0, 2, 1)) @ x + slopes)[:, 2:], abs=1e-7)
+    assert model.jacobian_at(x)[:, 2:] == pytest.approx(((H + H.transpose(0, 2, 1)) @ x + slopes)[:, 2:], abs=1e-7)
 
 
 def test_a_cubic_is_rejected_for_less_than_a_fit():
@@ -90,7 +90,9 @@ def test_tightening_keeps_every_feasible_point(seed):
     A = random.integers(-3, 4, (3, 4))
     activity = A @ random.integers(5, size=4)
     problem = problem_of([4] * 4, [1] * 4, A, (activity - 1, activity + 1))
-    lower, upper = Propagator(problem).tighten(problem.lower, problem.upper)
+    lower, upper = Propagator(problem.A, problem.row_lower, problem.row_upper, problem.integer).tighten(
+        problem.lower, problem.upper
+    )
     grid = np.array(list(product(range(5), repeat=4)))
     feasible = grid[np.all(np.abs(grid @ A.T - activity) <= 1, axis=1)]
     assert np.all((lower <= feasible) & (feasible <= upper))
@@ -98,7 +100,9 @@ def test_tightening_keeps_every_feasible_point(seed):
 
 def test_tightening_bounds_a_free_variable():
     problem = problem_of([np.inf, 1, np.inf], [0, 1, 1], [[1, -7, 0], [-1, 0, 2]], ([-np.inf] * 2, [0, 0]))
-    assert Propagator(problem).tighten(problem.lower, problem.upper)[1].tolist() == [7, 1, 3]
+    assert Propagator(problem.A, problem.row_lower, problem.row_upper, problem.integer).tighten(
+        problem.lower, problem.upper
+    )[1].tolist() == [7, 1, 3]
 
 
 @pytest.mark.parametrize("is_convex", [True, False])
@@ -109,7 +113,7 @@ def test_cuts_move_only_as_far_as_the_witnesses_demand(is_convex):
         return sign * x @ x
 
     state = state_of(problem_of([4, 4], [0, 0]), values)
-    points, cuts = drive(state.evaluator.points(np.array([[1.0, 1], [3, 0], [2, 4]])), values), Cuts(state)
+    points, cuts = drive(state.evaluator.points(np.array([[1.0, 1], [3, 0], [2, 4]])), values), Tangents(state)
     for point in points:
         cuts.add(point, 2 * sign * point.x[None], np.ones(1))
     slopes, constants, lowered = cuts.planes()
@@ -122,7 +126,7 @@ def test_a_master_lists_each_binary_assignment_once():
     state, found = state_of(problem_of([1] * 3, [1] * 3), np.sum), []
     for _ in range(9):
         master = Master(state)
-        master.cost[:] = [4, 2, 1]
+        master.add_cost(np.array([4.0, 2, 1]))
         master.exclude_tried()
         for x in master.solve(100).points[:1]:
             found.append(tuple(x))
