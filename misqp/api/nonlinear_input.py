@@ -13,7 +13,8 @@ from misqp.api.simulation import Function, Output, Simulation
 from misqp.core.memory import require_memory
 from misqp.core.problem import Kind, Vector
 from misqp.trust.cache import Cache, key_of
-from misqp.trust.problem import DEFAULT_TOL, Mask, NonlinearProblem, Scheme
+from misqp.trust.problem import Mask, NonlinearProblem, Scheme
+from misqp.trust.tolerances import DEFAULT_TOL
 
 # The method holds about this many dense arrays of n columns by n, or by the number of rows, at its peak.
 _DENSE_COPIES = 12

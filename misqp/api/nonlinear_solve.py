@@ -19,6 +19,7 @@ from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.search import search
 from misqp.trust.context import Context
+from misqp.trust.preparation import prepare
 from misqp.trust.problem import Point
 from misqp.trust.restarts import polish, run_with_restarts
 from misqp.trust.task import Batch, Halt, Reason, Replies, Task
@@ -143,7 +144,7 @@ class NonlinearSolve:
 
     def _method(self, final_slopes: bool) -> Task[Reason]:
         context = self._context
-        start = yield from context.prepare()
+        start = yield from prepare(context)
         searches = self._options["search_effort"] > 0
         has_searched = self._monitor.searching = searches and bool(context.problem.integer.any())
         reason = (yield from (search if searches else run_with_restarts)(context, start)).reason
@@ -152,7 +153,7 @@ class NonlinearSolve:
         ):
             reason = yield from polish(context, reason)
         if final_slopes:
-            self._slopes = yield from context.slopes.at(context.answer())
+            self._slopes = yield from context.derivatives.at(context.answer())
         return reason
 
     def _accept(self, k: int, output: Output) -> None:

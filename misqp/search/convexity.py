@@ -19,7 +19,7 @@ def looks_convex(state: State) -> Task[bool]:
         lines.append(start + np.outer([0, 1, 2], np.where(state.integer, np.trunc(step), step)))
     values = (yield from state.evaluator.values(np.vstack(lines))).reshape(len(lines), 3, -1)
     curvatures = values[:, 0] - 2 * values[:, 1] + values[:, 2]
-    error = max(CANCELLATION, 4 * state.slopes.noise) * (np.abs(values).max(axis=1) + state.sizes)
+    error = max(CANCELLATION, 4 * state.derivatives.noise) * (np.abs(values).max(axis=1) + state.sizes)
     may_sag, may_bulge = (
         np.isinf(state.function_lower),
         np.isinf(state.function_upper) & np.isfinite(state.function_lower),

@@ -77,7 +77,7 @@ def _add_curvatures(master: Master, share: float) -> Task[None]:
     Without it every integer with a derivative would move. Continuous variables soften it, so later tries take less.
     """
     state = master.state
-    up, down = yield from state.slopes.grid(state.best, state.curved_integers)
+    up, down = yield from state.derivatives.grid(state.best, state.curved_integers)
     weights = np.concatenate([[1.0], -state.incumbent.multipliers[len(state.problem.A) :]])
     curvatures = share * np.fmax(weights @ (up - down), 0.0) / state.sizes[0]
     master.add_curvature(np.diag(curvatures), state.best.x)
@@ -88,7 +88,7 @@ def _linearised(state: State, point: Point, radius: float, stride: Vector | floa
     x, jacobian = point.x, (yield from state.jacobian_at(point))
     master = Master(state, 0 if point.feasible else state.problem.m)
     reach = np.where(state.integer, stride, radius * np.maximum(state.scale, np.abs(x)))
-    master.confine(x, np.where(state.slopes.structure.nonlinear, reach, np.inf))
+    master.confine(x, np.where(state.derivatives.structure.nonlinear, reach, np.inf))
     # What a feasible point lacks is within the tolerance, and must not make a master with no room infeasible.
     values = np.clip(point.values, state.function_lower, state.function_upper) if point.feasible else point.values
     master.linearise(x, values, jacobian)

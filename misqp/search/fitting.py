@@ -24,7 +24,7 @@ def exact_model(state: State) -> Task[Quadratic | None]:
     """A model that holds everywhere, if the functions are quadratic and a fit is affordable."""
     if not is_affordable(state, MODELS.exact_gradients) or not (yield from _looks_quadratic(state)):
         return None
-    model, structure = (yield from fit(state, state.best)), state.slopes.structure
+    model, structure = (yield from fit(state, state.best)), state.derivatives.structure
     if not model.exact.all():
         # Products of integers can cancel at every point surveyed, which makes a factor pass for linear.
         structure.mark_varying(np.outer(~model.exact, state.integer))
@@ -56,7 +56,7 @@ def _looks_quadratic(state: State) -> Task[bool]:
 
 def fit(state: State, point: Point) -> Task[Quadratic]:
     """Fit the model around a point. Variables that share no function move together."""
-    structure, groups = state.slopes.structure, _groups(state)
+    structure, groups = state.derivatives.structure, _groups(state)
     varying, constant = structure.varying.copy(), np.where(structure.varying, 0.0, structure.constant)
     near, far = _steps(state, point.x)
     member = np.zeros((len(groups), point.x.size))
@@ -67,7 +67,7 @@ def fit(state: State, point: Point) -> Task[Quadratic]:
     values = yield from state.evaluator.values(point.x + moves)
     rises = values - point.values - moves @ constant.T
     rise_near, rise_far, rise_both = np.split(rises, [len(groups), 2 * len(groups)])
-    rounding = max(SECOND_DIFFERENCE_ROUNDING, 4 * state.slopes.noise) * np.fmax.reduce(
+    rounding = max(SECOND_DIFFERENCE_ROUNDING, 4 * state.derivatives.noise) * np.fmax.reduce(
         np.abs(values), axis=0, initial=0.0
     )
 
@@ -103,14 +103,14 @@ def fit(state: State, point: Point) -> Task[Quadratic]:
 
 
 def _groups(state: State) -> list[Indices]:
-    structure = state.slopes.structure
+    structure = state.derivatives.structure
     return structure.groups(structure.nonlinear & (state.problem.lower < state.problem.upper))
 
 
 def _steps(state: State, x: Vector) -> tuple[Vector, Vector]:
     """Two different steps for each variable, inside the bounds. The second is 0 for a binary."""
     above, below = state.problem.upper - x, x - state.problem.lower
-    step = max(MODELS.step, state.slopes.noise**0.25)
+    step = max(MODELS.step, state.derivatives.noise**0.25)
     size = np.where(state.integer, 1.0, np.minimum(step * state.scale, np.maximum(above, below) / 2))
     near = np.where(above >= below, size, -size)
     room_behind, room_ahead = np.minimum(above, below) >= size, np.maximum(above, below) >= 2 * size

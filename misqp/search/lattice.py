@@ -53,7 +53,7 @@ class Lattice:
 
 def as_lattice(state: State) -> Lattice | None:
     """Eliminate the continuous variables, if each is a slack or is defined by a linear equation."""
-    problem, structure = state.problem, state.slopes.structure
+    problem, structure = state.problem, state.derivatives.structure
     free = problem.lower < problem.upper
     columns = np.flatnonzero(free & state.integer)
     if not columns.size:

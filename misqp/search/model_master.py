@@ -69,7 +69,7 @@ class LocalModel:
         x, model = self.center.x, (yield from fit(state, self.center))
         master = Master(state)
         reach = np.where(state.integer, self.reach, MODELS.continuous_reach * np.maximum(state.scale, np.abs(x)))
-        master.confine(x, np.where(state.slopes.structure.varying[~model.exact].any(axis=0), reach, np.inf))
+        master.confine(x, np.where(state.derivatives.structure.varying[~model.exact].any(axis=0), reach, np.inf))
         anchor, _ = yield from _pose(master, model, x)
         points = yield from _try_proposals(master, model)
         if points and not any(point.feasible for point in points):

@@ -68,7 +68,7 @@ class OuterApproximation:
     def _switched(self) -> Table:
         """The best point with each nonlinear binary off and on, and the bounds that follow from that."""
         state, points = self.state, [self.state.best.x]
-        varying = state.slopes.structure.varying
+        varying = state.derivatives.structure.varying
         alone = varying[np.count_nonzero(varying & state.integer, axis=1) == 1].any(axis=0)
         for j in np.flatnonzero(state.binary & alone):
             for value in (state.lower[j], state.upper[j]):
@@ -84,7 +84,7 @@ class OuterApproximation:
     def _seems_convex(self, lowered: Mask) -> bool:
         """Whether no point contradicts a tangent. A secant in a row's only binary is excused, as tilting mends it."""
         state, tangents = self.state, self.tangents
-        curved = state.slopes.structure.varying & state.curved_integers
+        curved = state.derivatives.structure.varying & state.curved_integers
         has_secants = (curved & ~state.binary).any() or curved.sum(axis=1).max() > 1
         if lowered.any() or ((has_secants or not curved.any()) and tangents.overshoots(tangents.witnesses).any()):
             return False
@@ -105,7 +105,7 @@ class OuterApproximation:
         # A linear function needs its newest tangent only.
         newest = np.zeros(len(A), dtype=bool)
         newest[len(A) - 1 - np.unique((tangents.functions * tangents.signs)[::-1], return_index=True)[1]] = True
-        keep = newest | state.slopes.structure.varying[tangents.functions].any(axis=1)
+        keep = newest | state.derivatives.structure.varying[tangents.functions].any(axis=1)
         master.add_rows(A[keep], -np.inf, upper[keep])
         master.exclude_tried()
         return master

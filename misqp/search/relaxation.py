@@ -26,7 +26,7 @@ def relaxed_jacobian(state: State, x: Vector) -> Task[Table]:
     if state.model is not None:
         return state.model.jacobian_at(x)
     point = yield from state.evaluator.point(_whole(state, x))
-    return (yield from state.slopes.at(point, ~state.integer))
+    return (yield from state.derivatives.at(point, ~state.integer))
 
 
 def _whole(state: State, x: Vector) -> Vector:
@@ -39,5 +39,5 @@ def _answer_by_rounding(state: State, batch: Batch) -> Task[Replies]:
         return [(yield from relaxed_jacobian(state, batch.points[0]))]
     whole = _whole(state, batch.points)
     values = yield from state.evaluator.values(whole)
-    values += (batch.points - whole) @ state.slopes.structure.constant.T
+    values += (batch.points - whole) @ state.derivatives.structure.constant.T
     return [None if np.isnan(row[0]) else row for row in values]

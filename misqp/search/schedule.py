@@ -1,7 +1,5 @@
 """The outer loop of the search: which stage goes next, and when to stop."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from misqp.search.blocks import Blocks
@@ -23,8 +21,8 @@ from misqp.trust.context import Context
 from misqp.trust.local import LocalResult, local_run
 from misqp.trust.problem import Point
 from misqp.trust.restarts import run_with_restarts
-from misqp.trust.stopping import DIVERGENCE
 from misqp.trust.task import Reason, Task
+from misqp.trust.tolerances import DIVERGENCE
 
 
 def search(context: Context, start: Point) -> Task[LocalResult]:
@@ -50,8 +48,7 @@ def search(context: Context, start: Point) -> Task[LocalResult]:
 
 def _short_run(context: Context, start: Point) -> Task[LocalResult]:
     """A first run that leaves the hard combinatorial work to the stages, whose models are better than B."""
-    if not context.options.is_set("branch_bound_steps"):
-        context.tree_settings = replace(context.tree_settings, node_limit=TRIALS.first_nodes)
+    context.set_default_nodes(TRIALS.first_nodes)
     n = context.problem.n
     return local_run(context, start.x, iterations=min(TRIALS.first_iterations + n // 4, max(TRIALS.first_work // n, 2)))
 

@@ -54,8 +54,8 @@ class State:
     def __init__(self, context: Context, first: Trial) -> None:
         problem = context.problem
         self.context, self.problem, self.random = context, problem, context.random
-        self.evaluator, self.slopes, self.budget = context.evaluator, context.slopes, Budget(context)
-        self.integer, self.scale = problem.integer, context.slopes.scale
+        self.evaluator, self.derivatives, self.budget = context.evaluator, context.derivatives, Budget(context)
+        self.integer, self.scale = problem.integer, context.scales.variables
         self.propagator = Propagator(problem.A, problem.row_lower, problem.row_upper, problem.integer)
         lower, upper = self.propagator.tighten(problem.lower, problem.upper)
         crossed = lower > upper
@@ -63,7 +63,7 @@ class State:
         self.binary = self.integer & (self.upper - self.lower == 1)
         self.function_lower = np.concatenate([[-np.inf], problem.nonlinear_lower])
         self.function_upper = np.concatenate([[np.inf], problem.nonlinear_upper])
-        self.sizes = self.evaluator.function_sizes
+        self.sizes = context.scales.functions
         self.solved: dict[bytes, Point | None] = {}
         self.incumbent = first
         self.model: Quadratic | None = None
@@ -81,7 +81,7 @@ class State:
 
     @property
     def curved_integers(self) -> Mask:
-        return self.slopes.structure.nonlinear & self.integer & (self.lower < self.upper)
+        return self.derivatives.structure.nonlinear & self.integer & (self.lower < self.upper)
 
     @property
     def has_curved_general_integers(self) -> bool:
@@ -92,7 +92,7 @@ class State:
         self.model = model
 
     def margin(self, fun: float) -> float:
-        return max(GAIN, 2 * self.slopes.noise) * max(abs(fun), SMALLEST_OBJECTIVE * self.sizes[0])
+        return max(GAIN, 2 * self.derivatives.noise) * max(abs(fun), SMALLEST_OBJECTIVE * self.sizes[0])
 
     def beats(self, point: Point, other: Point) -> bool:
         if other.feasible:
@@ -110,7 +110,7 @@ class State:
         return np.frombuffer(b"".join(keys)).reshape(len(keys), np.count_nonzero(self.integer))
 
     def jacobian_at(self, point: Point) -> Task[Table]:
-        return (yield from self.slopes.at(point)) if self.model is None else self.model.jacobian_at(point.x)
+        return (yield from self.derivatives.at(point)) if self.model is None else self.model.jacobian_at(point.x)
 
     def solve_once(self, x: Vector, cutoff: float = np.inf, hessian: Table | None = None) -> Task[Trial | None]:
         """As `solve`, unless the assignment has been tried."""

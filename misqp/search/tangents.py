@@ -52,7 +52,7 @@ class Tangents:
         excess = self.heights[:, None] + rises - np.maximum(self.signs[:, None] * values.T[self.functions], floors)
         curved = np.abs(self.gradients)
         terms = curved @ np.abs(X.T) + (curved * np.abs(self.origins)).sum(axis=1, keepdims=True)
-        error = max(TANGENT_ERROR, self.state.slopes.noise**0.5)
+        error = max(TANGENT_ERROR, self.state.derivatives.noise**0.5)
         allowed = error * (terms + SMALLEST_TERMS * self.state.sizes[self.functions, None])
         return np.where(excess > allowed, excess + CANCELLATION * terms, 0.0)
 
@@ -67,7 +67,7 @@ class Tangents:
         excess = self.overshoots(self.witnesses, np.where(self.functions > 0, self.sides, -np.inf)[:, None])
         X = np.array([point.x for point in self.witnesses])
         away = np.where(self.origins <= state.lower, 1.0, -1.0)
-        away *= state.slopes.structure.varying[self.functions] & state.binary
+        away *= state.derivatives.structure.varying[self.functions] & state.binary
         flips = np.rint(away @ X.T - (away * self.origins).sum(axis=1, keepdims=True))
         shifts = np.where(flips == 0, excess, 0.0).max(axis=1)
         tilts = np.where(flips > 0, (excess - shifts[:, None]) / np.maximum(flips, 1.0), 0.0).max(axis=1, initial=0.0)

@@ -1,7 +1,8 @@
 """What every part of one solve shares."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +11,11 @@ from misqp.core.options import Options
 from misqp.core.problem import Vector
 from misqp.core.watch import Watch
 from misqp.miqp.settings import Settings
-from misqp.trust.differences import Slopes
+from misqp.trust.differences import Derivatives
 from misqp.trust.evaluator import Evaluator
-from misqp.trust.noise import measure_noise
 from misqp.trust.problem import NonlinearProblem, Point
-from misqp.trust.projection import project
-from misqp.trust.richardson import check_gradients, seems_wrong
-from misqp.trust.scaling import calibrate, guess_scale
-from misqp.trust.sparsity import survey
-from misqp.trust.start import find_start
 from misqp.trust.structure import Structure
-from misqp.trust.task import Halt, Reason, Task
+from misqp.trust.task import Halt, Reason
 
 
 class Iteration(NamedTuple):
@@ -50,7 +45,8 @@ class Context:
     def __init__(self, problem: NonlinearProblem, options: Options, watch: Watch) -> None:
         self.problem, self.options, self.watch = problem, options, watch
         self.evaluator = Evaluator(problem, watch, options["max_evaluations"], options["noise"] or 0.0)
-        self.slopes = Slopes(self.evaluator, options["noise"] or 0.0)
+        self.scales = self.evaluator.scales
+        self.derivatives = Derivatives(self.evaluator, options["noise"] or 0.0)
         self.random = np.random.default_rng(options["seed"])
         self.iterations = 0
         self.doubts_derivatives = False
@@ -63,33 +59,21 @@ class Context:
     def tree_settings(self) -> Settings:
         return Settings.for_subproblems(self.options)
 
-    def prepare(self) -> Task[Point]:
-        """Learn the problem's units and structure, and return a start that has a value."""
-        slopes, scales_variables = self.slopes, self.options["scale_continuous_variables"]
-        if scales_variables:
-            slopes.scale = guess_scale(self.problem)
-        start = yield from find_start(slopes, self.random, partial(project, self))
-        slopes.forget_structure()  # Only now is the number of rows certain.
-        if self.options["noise"] is None and not self.problem.has_derivatives:
-            slopes.set_noise((yield from measure_noise(slopes, start.x)))
-        if scales_variables:
-            yield from calibrate(slopes, start)
-        if self.options["check_gradients"] and self.problem.has_derivatives:
-            yield from check_gradients(slopes, start)
-        other = yield from survey(slopes, start, self.random)
-        if other is not None and self.problem.has_derivatives:
-            self.doubts_derivatives = yield from seems_wrong(slopes, other)
-        return start
-
     def nested(self, problem: NonlinearProblem) -> "Context":
         """For a model of the same functions: it has this solve's clock, units and structure, but no other limit."""
-        nested, structure = Context(problem, Options(), self.watch), self.slopes.structure
-        nested.slopes.scale, nested.slopes.structure = (
-            self.slopes.scale,
-            Structure(structure.varying, structure.constant),
-        )
-        nested.evaluator.set_sizes(self.evaluator.objective_size, self.evaluator.row_size)
+        nested, structure = Context(problem, Options(), self.watch), self.derivatives.structure
+        nested.scales.set_variables(self.scales.variables)
+        nested.evaluator.set_sizes(self.scales.objective, self.scales.rows)
+        nested.derivatives.set_structure(Structure(structure.varying, structure.constant))
         return nested
+
+    def set_default_nodes(self, nodes: int) -> None:
+        """Limit the tree of each MIQP subproblem, unless the user has."""
+        if not self.options.is_set("branch_bound_steps"):
+            self.tree_settings = replace(self.tree_settings, node_limit=nodes)
+
+    def doubt_derivatives(self) -> None:
+        self.doubts_derivatives = True
 
     def begin_iteration(self) -> None:
         if self.iterations == self._iteration_limit:

@@ -1,42 +1,36 @@
 """The Jacobian at a point, for as few evaluations as its structure allows."""
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
 from misqp.core.problem import Vector
 from misqp.trust.evaluator import Evaluator
 from misqp.trust.problem import Indices, Mask, Point
-from misqp.trust.richardson import extrapolated
+from misqp.trust.richardson import extrapolate
+from misqp.trust.settings import DIFFERENCES
 from misqp.trust.structure import Structure
 from misqp.trust.task import Task
+from misqp.trust.tolerances import EPSILON, VALUE_ROUNDING
 
-EPSILON = float(np.finfo(float).eps)
-# The error of a computed value, in roundings of the sum of its terms.
-ROUNDINGS = 16
-# A check probe may miss its prediction by this fraction of the change, which covers the error of forward differences.
-CHECK_TOLERANCE = 1e-4
-# A variable near zero is differenced as if it were this fraction of its scale, or rounding would swamp the change.
-SMALLEST_SIZE = 0.1
-# The multiples of a step to try in turn when a probe fails.
-RETRIES = (-1.0, 3.0, -3.0, 100.0, -100.0)
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
-class Slopes:
+class Derivatives:
     """Supplied derivatives where there are any, and differences for the rest.
 
     Attributes
     ----------
-    scale : ndarray
-        The typical size of each variable; 1 for an integer.
     structure : Structure
         Everything counts as varying until `misqp.trust.sparsity` has looked.
     """
 
     def __init__(self, evaluator: Evaluator, noise: float = 0.0) -> None:
         self.evaluator, self.problem = evaluator, evaluator.problem
+        self.scales = evaluator.scales
         self.set_noise(noise)
         self.uses_forward_differences = False
-        self.scale = np.ones(self.problem.n)
         self._movable = self.problem.lower < self.problem.upper
         # Unequal, so that a change put down to the wrong variable shows; fixed, so that a repeat costs nothing.
         self.uneven_weights = 0.5 + 0.5 * (GOLDEN_RATIO * np.arange(1, self.problem.n + 1) % 1.0)
@@ -45,6 +39,16 @@ class Slopes:
     def set_noise(self, noise: float) -> None:
         self.noise = max(noise, EPSILON)
         self.scheme = "3-point" if noise > 1e3 * EPSILON and self.problem.scheme == "2-point" else self.problem.scheme
+
+    def with_scale(self, lengths: Vector) -> Self:
+        """A copy that takes its steps from other variable scales, for a probe that is trying them out."""
+        trial = copy(self)
+        trial.scales = copy(self.scales)
+        trial.scales.set_variables(lengths)
+        return trial
+
+    def set_structure(self, structure: Structure) -> None:
+        self.structure = structure
 
     def forget_structure(self) -> None:
         shape = (1 + self.problem.m, self.problem.n)
@@ -78,7 +82,7 @@ class Slopes:
 
     def steps(self, x: Vector, fraction: float) -> Vector:
         """Steps of this fraction of each variable's size, turned or shortened to stay inside the bounds."""
-        length = fraction * np.maximum(np.abs(x), SMALLEST_SIZE * self.scale)
+        length = fraction * np.maximum(np.abs(x), DIFFERENCES.smallest_size * self.scales.variables)
         above, below = self.problem.upper - x, x - self.problem.lower
         return np.where(above >= np.minimum(length, below), np.minimum(length, above), -np.minimum(length, below))
 
@@ -86,11 +90,22 @@ class Slopes:
         """A bound on the error in each of a point's values."""
         values = np.abs(point.values)
         terms = values + np.abs(_finite(jacobian)) @ np.abs(point.x)
-        return ROUNDINGS * EPSILON * terms + 2 * self.noise * values
+        return VALUE_ROUNDING * terms + 2 * self.noise * values
 
     def separately(self, point: Point, steps: Vector) -> Task[Vector]:
         """Difference quotients, from one probe for each step that is not zero. The other columns are NaN."""
         return (yield from self._probe_columns(point, [steps]))[0]
+
+    def extrapolated(self, point: Point, columns: Mask) -> Task[tuple[Vector, Vector]]:
+        """These columns by Richardson extrapolation, NaN where a probe failed, and their error."""
+        first = self.steps(point.x, max(DIFFERENCES.richardson_step, self.noise ** (1 / 4))) * columns
+        fractions = 0.5 ** np.arange(DIFFERENCES.richardson_steps)
+        quotients = []
+        for fraction in fractions:
+            quotients.append((yield from self.separately(point, fraction * first)))
+        jacobian, truncation = extrapolate(quotients)
+        shortest = np.where(first != 0, np.abs(first), 1.0) * fractions[-1]
+        return jacobian, truncation + np.outer(self.value_error(point, jacobian), 1 / shortest)
 
     def _continuous(self, point: Point, columns: Mask, mirrored: bool) -> Task[Vector]:
         if not columns.any():
@@ -99,7 +114,7 @@ class Slopes:
             return (yield from self._differences(point, columns, mirrored))
         supplied = yield from self.evaluator.derivatives(point.x)
         missing = np.isnan(supplied)
-        self._learn(supplied, ROUNDINGS * EPSILON * np.abs(supplied))
+        self._learn(supplied, VALUE_ROUNDING * np.abs(supplied))
         estimated = yield from self._differences(point, columns & missing.any(axis=0), mirrored)
         return np.where(missing | ~columns, estimated, supplied)
 
@@ -109,12 +124,12 @@ class Slopes:
         steps = self.steps(point.x, self.noise ** (1 / 2 if self.scheme == "2-point" else 1 / 3)) * columns
         self.uses_forward_differences = self.scheme == "2-point"
         if self.scheme == "richardson":
-            jacobian = yield from extrapolated(self, point, columns)
+            jacobian = np.where(columns, (yield from self.extrapolated(point, columns))[0], self.structure.constant)
         elif self.scheme == "3-point" or mirrored:
             jacobian = yield from self._three_point(point, steps)
         else:
             (jacobian,) = yield from self._quotients(point, [steps])
-        for factor in RETRIES:
+        for factor in DIFFERENCES.retries:
             lost = np.isnan(jacobian[0])
             if not lost.any():
                 return jacobian
@@ -122,7 +137,7 @@ class Slopes:
         return np.where(np.isnan(jacobian), self.structure.constant, jacobian)
 
     def _three_point(self, point: Point, steps: Vector) -> Task[Vector]:
-        """The slope of the parabola through three points: central where there is room, and one-sided at a bound."""
+        """The slope of the parabola through three points: central where there is room, one-sided at a bound."""
         opposite = point.x - steps
         has_room = (self.problem.lower <= opposite) & (opposite <= self.problem.upper)
         first, second = yield from self._quotients(point, [steps, np.where(has_room, -steps, steps / 2)])
@@ -199,12 +214,12 @@ class Slopes:
             jacobian[:, probed] += quotients * varying[:, probed]  # NaN times 0 marks the whole column as lost
             jacobians.append(jacobian)
 
-        # What is left over: in the check, after all the slopes; in a group, in the rows where none of it varies.
-        slopes = _finite(jacobians[0])
-        unexplained[-1] -= (slopes - constant) @ moves[-1]
+        # What is left over: in the check, after all the derivatives; in a group, in the rows where none of it varies.
+        first = _finite(jacobians[0])
+        unexplained[-1] -= (first - constant) @ moves[-1]
         unexplained[:-1][(moves[:-1] != 0) @ varying.T] = 0.0
-        error = self.value_error(point, slopes) + ROUNDINGS * EPSILON * self.evaluator.function_sizes
-        allowed = self._leeway * (4 * error + CHECK_TOLERANCE * (np.abs(moves) @ np.abs(slopes).T))
+        error = self.value_error(point, first) + VALUE_ROUNDING * self.scales.functions
+        allowed = self._leeway * (4 * error + DIFFERENCES.check_tolerance * (np.abs(moves) @ np.abs(first).T))
         return jacobians, (np.abs(unexplained) > allowed).any(axis=0)
 
     def _check_move(self, step_sets: list[Vector]) -> Vector:
@@ -219,6 +234,6 @@ def central(up: Vector, down: Vector) -> Vector:
     return _finite(np.where(np.isnan(up), down, np.where(np.isnan(down), up, (up + down) / 2)))
 
 
-def _finite(slopes: Vector) -> Vector:
+def _finite(jacobian: Vector) -> Vector:
     """As `np.nan_to_num`, which is slow even when there is nothing to replace."""
-    return slopes if np.isfinite(slopes).all() else np.nan_to_num(slopes)
+    return jacobian if np.isfinite(jacobian).all() else np.nan_to_num(jacobian)

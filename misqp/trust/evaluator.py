@@ -7,15 +7,14 @@ import numpy as np
 
 from misqp.core.problem import Vector
 from misqp.core.watch import Watch
+from misqp.trust.archive import FAILED, Archive
 from misqp.trust.cache import Cache, key_of
 from misqp.trust.problem import NonlinearProblem, Point
+from misqp.trust.scales import Scales
 from misqp.trust.task import Batch, Halt, Reason, Task
+from misqp.trust.tolerances import RESOLUTION
 
-VALUE_CACHE_BYTES = 128 << 20
 JACOBIAN_CACHE_BYTES = 32 << 20
-# A row cannot be held more tightly than this fraction of its terms: a few thousand roundings.
-ROW_ROUNDING = 1e-12
-FAILED = np.empty(0)
 
 
 class Evaluator:
@@ -25,22 +24,20 @@ class Evaluator:
     ----------
     best : Point
         The point of lowest rank so far. Until an evaluation succeeds it is the start, marked as failed.
-    row_lower, row_upper, row_size, row_tolerance : ndarray
+    row_lower, row_upper, row_tolerance : ndarray
         For the linear rows and then the nonlinear ones.
-    objective_size : float
-        How much the objective changes over a typical move of one variable.
-    function_sizes : ndarray
-        That size, and then those of the nonlinear rows.
+    archive : Archive
+        What has been evaluated. `evaluated` reads it.
     """
 
     def __init__(self, problem: NonlinearProblem, watch: Watch, limit: int | None = None, noise: float = 0.0) -> None:
         self.problem, self.watch = problem, watch
         self.count = self.derivative_count = 0
         self.on_batch: Callable[[], None] | None = None
-        self.objective_size = 1.0
+        self.scales, self.archive = Scales(problem), Archive(problem.n)
         self._limit = math.inf if limit is None else limit
-        self._rounding = max(ROW_ROUNDING, noise)
-        self._values, self._jacobians = Cache(VALUE_CACHE_BYTES), Cache(JACOBIAN_CACHE_BYTES)
+        self._rounding = max(RESOLUTION, noise)
+        self._jacobians = Cache(JACOBIAN_CACHE_BYTES)
         self._magnitudes = np.abs(problem.A)
         self._join_rows()
         self.best = self._graded(problem.snap(problem.x0), np.full(1 + problem.m, np.nan))
@@ -80,19 +77,22 @@ class Evaluator:
             self._jacobians.add(key, jacobian)
         return jacobian
 
+    def evaluated(self, since: int = 0) -> tuple[Vector, Vector]:
+        """The points since `archive.total` had this value, oldest first, and their values as `values` gives them."""
+        X, replies = self.archive.since(since)
+        return X, self._stacked(replies)
+
     def check(self) -> None:
         """Halt if the time is up or the run has been interrupted."""
         if self.watch.expired():
             raise self._halt()
 
-    def set_sizes(self, objective_size: float, row_size: Vector) -> None:
-        """Adopt the functions' units. A row of small numbers is held to a tolerance that is as much smaller."""
-        self.objective_size, self.row_size = objective_size, row_size
-        self.function_sizes = np.concatenate([[objective_size], row_size[self.problem.row_lower.size :]])
-        sides = np.abs([self.row_lower, self.row_upper])
-        side = np.where(np.isfinite(sides), sides, np.inf).min(axis=0)
-        rounding = self._rounding * np.where(np.isfinite(side), side, 0.0)
-        self.row_tolerance = np.maximum(self.problem.tol * np.minimum(row_size, 1.0), rounding)
+    def set_sizes(self, objective: float, rows: Vector) -> None:
+        """Adopt the functions' units, and grade the best point in them."""
+        self.scales.set_functions(objective, rows)
+        self._set_tolerances()
+        if not self.best.failed:
+            self.regrade(self.best)
 
     def regrade(self, point: Point, jacobian: Vector | None = None) -> None:
         """Grade a point again. A Jacobian from nearby shows how much of a nonlinear row's excess is rounding."""
@@ -108,7 +108,7 @@ class Evaluator:
 
     def _look_up(self, X: Vector) -> Task[Vector]:
         keys = [key_of(x) for x in X]
-        found = [self._values.get(key) for key in keys]
+        found = [self.archive.get(key) for key in keys]
         new = {key: k for k, key in enumerate(keys) if found[k] is None}
         if new:
             fresh = yield from self._request(X if len(new) == len(X) else X[list(new.values())], list(new))
@@ -123,8 +123,8 @@ class Evaluator:
         if self.row_lower.size != self.problem.row_lower.size + self.problem.m:
             self._join_rows()
         fresh = {key: FAILED if reply is None else reply for key, reply in zip(keys, replies, strict=False)}
-        for key, values in fresh.items():
-            self._values.add(key, values)
+        for x, (key, values) in zip(X, fresh.items(), strict=False):
+            self.archive.add(key, x, values)
         if len(replies) < len(X):
             self._offer_best_of(X[: len(replies)], self._stacked(list(fresh.values())))
             raise self._halt() if len(replies) < allowed else Halt(Reason.EVALUATIONS)
@@ -148,7 +148,15 @@ class Evaluator:
         problem = self.problem
         self.row_lower = np.concatenate([problem.row_lower, problem.nonlinear_lower])
         self.row_upper = np.concatenate([problem.row_upper, problem.nonlinear_upper])
-        self.set_sizes(1.0, np.ones(self.row_lower.size))
+        self.scales.forget_functions()
+        self._set_tolerances()
+
+    def _set_tolerances(self) -> None:
+        """A row of small numbers is held to a tolerance that is as much smaller."""
+        sides = np.abs([self.row_lower, self.row_upper])
+        side = np.where(np.isfinite(sides), sides, np.inf).min(axis=0)
+        rounding = self._rounding * np.where(np.isfinite(side), side, 0.0)
+        self.row_tolerance = np.maximum(self.problem.tol * np.minimum(self.scales.rows, 1.0), rounding)
 
     def _graded(self, x: Vector, values: Vector) -> Point:
         point = Point(x, values, np.concatenate([self.problem.A @ x, values[1:]]))
@@ -162,12 +170,12 @@ class Evaluator:
             point.violation, point.feasible = 0.0, True
             return
         excess = self.excess(point.rows)
-        point.violation = max(0.0, float((excess / self.row_size).max()))
+        point.violation = max(0.0, float((excess / self.scales.rows).max()))
         beyond = excess > self.row_tolerance
         point.feasible = not beyond.any()
         if not point.feasible and point.violation < max(self.problem.tol, 10 * self._rounding):
             linear, size = self.problem.row_lower.size, np.abs(point.x)
-            beyond[:linear] &= excess[:linear] > ROW_ROUNDING * (self._magnitudes @ size)
+            beyond[:linear] &= excess[:linear] > RESOLUTION * (self._magnitudes @ size)
             if jacobian is not None:
                 beyond[linear:] &= excess[linear:] > self._rounding * (np.abs(jacobian[1:]) @ size)
             point.feasible = not beyond.any()
@@ -189,5 +197,5 @@ class Evaluator:
         elif self.best.feasible:
             return
         else:
-            k = (excess / self.row_size).max(axis=1).argmin()
+            k = (excess / self.scales.rows).max(axis=1).argmin()
         self._offer(self._graded(X[k].copy(), values[k].copy()))

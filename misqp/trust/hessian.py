@@ -4,13 +4,7 @@ import numpy as np
 
 from misqp.core.problem import Vector
 from misqp.trust.problem import Indices, Mask
-
-# Powell's damping keeps sᵀy above this fraction of sᵀBs, and so keeps B positive definite.
-DAMPING = 0.2
-# The modification leaves an integer at least this fraction of its curvature, so that B keeps its rank.
-LEAST_SHARE = 1e-3
-# Over a shorter step, in variable scales, the change of a differenced gradient is mostly its error.
-SHORTEST_STEP = 1e-7
+from misqp.trust.settings import STEP
 
 
 class Hessian:
@@ -41,24 +35,24 @@ class Hessian:
     def update(self, step: Vector, change: Vector, *, was_foreseen: bool = False) -> None:
         """Take in a step and the change of the Lagrangian's gradient over it. Each block has an update of its own.
 
-        A step whose gain was foreseen by the model vouches for the slopes, and so counts however short it is.
+        A step whose gain was foreseen by the model vouches for the derivatives, and so counts however short it is.
         """
         blocks, s, y = self._blocks, step * self.curved, change * self.curved
         Bs = self.B @ s
         sBs, sy, ss = (np.bincount(blocks, s * vector)[blocks] for vector in (Bs, y, s))
-        shortest = min(SHORTEST_STEP, 0.1 * np.abs(step).max()) if was_foreseen else SHORTEST_STEP
+        shortest = min(STEP.shortest_update, 0.1 * np.abs(step).max()) if was_foreseen else STEP.shortest_update
         has_moved = (sBs > 0) & (ss > shortest**2)
         if not has_moved.any():
             return
         sBs, sy = np.where(has_moved, sBs, 1.0), np.where(has_moved, sy, 1.0)
 
         # Oren and Luenberger's scaling. BFGS is slow to lower a B that is too large, and quick to raise one.
-        factor = np.where(sy > 0, np.clip(sy / sBs, DAMPING, 1.0) if self.updates else sy / sBs, 1.0)
+        factor = np.where(sy > 0, np.clip(sy / sBs, STEP.damping, 1.0) if self.updates else sy / sBs, 1.0)
         self.B *= factor
         Bs, sBs = factor * Bs, factor * sBs
 
-        theta = np.divide((1 - DAMPING) * sBs, sBs - sy, out=np.ones(s.size), where=sy < DAMPING * sBs)
-        y, sy = theta * y + (1 - theta) * Bs, np.maximum(sy, DAMPING * sBs)
+        theta = np.divide((1 - STEP.damping) * sBs, sBs - sy, out=np.ones(s.size), where=sy < STEP.damping * sBs)
+        y, sy = theta * y + (1 - theta) * Bs, np.maximum(sy, STEP.damping * sBs)
         u, v = has_moved * y / np.sqrt(sy), has_moved * Bs / np.sqrt(sBs)
         self.B += (np.outer(u, u) - np.outer(v, v)) * self._same_block
         self.updates += 1
@@ -66,14 +60,14 @@ class Hessian:
     def fitted(self, g: Vector, integer: Mask, bends: Vector, inward: Vector) -> tuple[Vector, Vector]:
         """B and g, changed so that the model agrees with the grid neighbours and blocks no unit step that they allow.
 
-        `bends` is the Lagrangian's second difference along each integer. Where it is NaN the slope is one-sided,
+        `bends` is the Lagrangian's second difference along each integer. Where it is NaN the derivative is one-sided,
         towards `inward`, and already holds the curvature.
         """
         diagonal = self.B.diagonal()[integer]
         one_sided = np.isnan(bends)
         share = np.divide(bends, diagonal, out=np.ones(bends.size), where=~one_sided & (diagonal > 0))
         factors = np.ones(g.size)
-        factors[integer] = np.sqrt(np.clip(share, LEAST_SHARE, 1 / LEAST_SHARE))
+        factors[integer] = np.sqrt(np.clip(share, STEP.least_curvature, 1 / STEP.least_curvature))
         g = g.copy()
         g[integer] -= 0.5 * diagonal * inward[integer] * one_sided
         return self.B * np.outer(factors, factors), g

@@ -8,15 +8,10 @@ from misqp.core.problem import Vector
 from misqp.trust.context import Context
 from misqp.trust.differences import central
 from misqp.trust.problem import Mask, Point
+from misqp.trust.settings import STEP
 from misqp.trust.subspace import Subspace
 from misqp.trust.task import Task
-
-# Weights are part of the penalty function, so they change only once a row's slope has drifted by this factor.
-DRIFT = 30.0
-# A row that is flat here is weighted as if its slope were this fraction of its violation.
-FLATTEST = 1e-4
-# Below this fraction of its usual slope, a row's slope is rounding and says nothing about its weight.
-ROUNDING = 1e-12
+from misqp.trust.tolerances import RESOLUTION
 
 
 @dataclass(slots=True)
@@ -59,7 +54,7 @@ class Lineariser:
         self.rows = np.concatenate([space.rows, problem.row_lower.size + np.arange(problem.m)])
         self._lower, self._upper = evaluator.row_lower[self.rows], evaluator.row_upper[self.rows]
         self.tolerance = evaluator.row_tolerance[self.rows]
-        self._usual_size = evaluator.row_size[problem.row_lower.size :]
+        self._usual_size = context.scales.rows[problem.row_lower.size :]
         self.weights = np.concatenate([space.weights, np.zeros(problem.m)])
         self.sums = self.mirrors = False
         self._integers = space.columns & problem.integer
@@ -68,14 +63,14 @@ class Lineariser:
     @property
     def can_mirror(self) -> bool:
         """Whether forward differences are in use, which `mirrors` turns into central ones."""
-        return not self.mirrors and self._context.slopes.uses_forward_differences
+        return not self.mirrors and self._context.derivatives.uses_forward_differences
 
     def at(self, point: Point) -> Task[Linearisation]:
-        space, slopes, linear = self._space, self._context.slopes, self._linear
-        jacobian = yield from slopes.at(point, self._continuous, mirrored=self.mirrors)
+        space, derivatives, linear = self._space, self._context.derivatives, self._linear
+        jacobian = yield from derivatives.at(point, self._continuous, mirrored=self.mirrors)
         bends = None
         if space.integer.any():
-            up, down = yield from slopes.grid(point, self._integers)
+            up, down = yield from derivatives.grid(point, self._integers)
             jacobian[:, self._integers] = central(up, down)[:, self._integers]
             bends = (up - down)[:, self._integers]
         if not point.feasible:
@@ -107,13 +102,15 @@ class Lineariser:
         low, high = self.sides(point)
         return norm(np.maximum(low, -high) * self.weights, self.sums)
 
-    def _reweigh(self, slopes: Vector, excess: Vector) -> None:
+    def _reweigh(self, gradients: Vector, excess: Vector) -> None:
         if not excess.size:
             return
-        size = np.abs(slopes).max(axis=1, initial=0.0)
-        size = np.where(size > ROUNDING * self._usual_size, np.maximum(size, FLATTEST * excess), self._usual_size)
+        size = np.abs(gradients).max(axis=1, initial=0.0)
+        size = np.where(
+            size > RESOLUTION * self._usual_size, np.maximum(size, STEP.flattest_row * excess), self._usual_size
+        )
         current = self.weights[self._linear :]
         drift = size * current
-        drifted = (drift > DRIFT) | (drift < 1 / DRIFT)
+        drifted = (drift > STEP.weight_drift) | (drift < 1 / STEP.weight_drift)
         if drifted.any():
             self.weights = np.concatenate([self._space.weights, np.where(drifted, 1 / size, current)])

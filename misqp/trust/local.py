@@ -11,13 +11,11 @@ from misqp.trust.iteration import Run
 from misqp.trust.linearisation import Lineariser
 from misqp.trust.problem import Point
 from misqp.trust.projection import nearest
+from misqp.trust.settings import STOPPING
 from misqp.trust.stepper import Stepper
 from misqp.trust.stopping import Stopping
 from misqp.trust.subspace import Subspace
 from misqp.trust.task import Reason, Task
-
-# The default limit is this, plus a few steps a variable, which BFGS needs to learn a large Hessian.
-ITERATIONS = 500
 
 
 @dataclass(slots=True)
@@ -72,7 +70,7 @@ def local_run(
     else:
         stepper = yield from _stepper_at(context, space, start, hessian)
         run = Run(context, stepper, Stopping(context, start, accuracy, cutoff))
-        limit = context.options["iteration_limit"] or ITERATIONS + 3 * space.free.size
+        limit = context.options["iteration_limit"] or STOPPING.iterations + 3 * space.free.size
         result = _result(context, run, (yield from run.iterate(limit if iterations is None else iterations)))
     context.settle(result.point, result.multipliers)  # type: ignore[arg-type]
     return result

@@ -5,16 +5,8 @@ from collections import deque
 from misqp.core.options import Options
 from misqp.trust.linearisation import Linearisation, Lineariser
 from misqp.trust.problem import Point
+from misqp.trust.settings import STEP
 from misqp.trust.subproblem import TrustStep
-
-# Relative to the objective's slope. Beyond this the objective is lost in the rounding of σt.
-SIGMA_LIMIT = 1e12
-# Likewise relative. Below this a violation would cost next to nothing.
-LEAST_SIGMA = 1e-6
-# P is exact once σ passes ‖y‖₁. This margin makes a step towards feasibility pay.
-MARGIN = 2.0
-# With σ this many times the objective's slope, a step is all but the one of least violation.
-DOMINANT = 1e4
 
 
 class Penalty:
@@ -25,7 +17,7 @@ class Penalty:
         self.sigma: float = options["penalty"] * objective_size
         self._first_sigma = self.sigma
         self.may_sink = True
-        self.limit = max(SIGMA_LIMIT * objective_size, self.sigma)
+        self.limit = max(STEP.sigma_limit * objective_size, self.sigma)
         self._factor: float = options["penalty_factor"]
         self._descent: float = options["descent"]
         self._descent_factor: float = options["descent_factor"]
@@ -70,13 +62,13 @@ class Penalty:
         needed = step.pull(model)
         if step.change > 0 and not model.point.feasible and model.violation > 0:
             needed = max(needed, step.change / model.violation)
-        sunk = max(self.sigma / self._factor if self.may_sink else self.sigma, LEAST_SIGMA * self._size)
+        sunk = max(self.sigma / self._factor if self.may_sink else self.sigma, STEP.least_sigma * self._size)
         floor = self.for_integers if jumps else sunk
-        self.sigma = min(self.limit, max(MARGIN * needed, floor))
+        self.sigma = min(self.limit, max(STEP.sigma_margin * needed, floor))
 
     def dominates(self, step: TrustStep) -> bool:
         """Whether σ is so large that the objective has little say in a step."""
-        return self.sigma >= DOMINANT * max(self._size, abs(step.change))
+        return self.sigma >= STEP.dominant_sigma * max(self._size, abs(step.change))
 
     def is_too_low(self, predicted: float, violation: float, radius: float) -> bool:
         """Yuan's test: the predicted fall is small against the violation."""

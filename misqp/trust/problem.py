@@ -8,13 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from misqp.core.problem import Vector
+from misqp.trust.tolerances import DEFAULT_TOL
 
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 Scheme: TypeAlias = Literal["2-point", "3-point", "richardson"]
-
-# Well above the error of a step that is built on forward differences, and well below what a model's data can tell.
-DEFAULT_TOL = 1e-6
 
 
 @dataclass(slots=True)

@@ -1,27 +1,23 @@
 """The nearest point that satisfies the linear rows. Finding it costs no evaluation."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Status
 from misqp.miqp.solve import solve as solve_miqp
 from misqp.qp.solve import solve as solve_qp
+from misqp.trust.context import Context
 from misqp.trust.subspace import Subspace
 
-if TYPE_CHECKING:
-    from misqp.trust.context import Context
 
-
-def project(context: "Context", x: Vector) -> Vector | None:
+def project(context: Context, x: Vector) -> Vector | None:
     """Move x, snapped, onto the linear rows. None if no such point was found."""
     problem = context.problem
     x = problem.snap(x)
     return nearest(context, Subspace(context, x, problem.lower, problem.upper), x)
 
 
-def nearest(context: "Context", space: Subspace, x: Vector) -> Vector | None:
+def nearest(context: Context, space: Subspace, x: Vector) -> Vector | None:
     if not space.consistent:
         return None
     problem, rows, x = context.problem, space.rows, space.clip(x)

@@ -7,13 +7,8 @@ import numpy as np
 from misqp.core.options import Options
 from misqp.core.problem import Vector
 from misqp.trust.problem import Mask
+from misqp.trust.settings import STEP
 from misqp.trust.subspace import Subspace
-
-POOR_RATIO, GOOD_RATIO = 0.25, 0.75
-# In variable scales: a step that rounding would all but erase.
-SMALLEST_RADIUS = 1e-12
-# The model is exact in a linear variable, which may therefore go this many radii.
-LINEAR_REACH = 1e3
 
 
 class Region:
@@ -29,7 +24,7 @@ class Region:
         self.integer = float(math.floor(options["integer_trust_radius"])) if space.integer.any() else 0.0
         self.moves = math.inf
         self._is_curved_integer = space.integer & curved
-        self._reach = np.where(curved, 1.0, LINEAR_REACH)
+        self._reach = np.where(curved, 1.0, STEP.linear_reach)
         is_in_users_units = options.is_set("continuous_trust_radius") or not options["scale_continuous_variables"]
         if is_in_users_units:
             self._reach = np.ones(curved.size)
@@ -48,14 +43,14 @@ class Region:
         if failed:  # Where the functions have no value, nothing is linear.
             self._reach = np.ones(step.size)
         length, jumps = self.length(step), np.abs(step[self._is_integer])
-        if ratio > GOOD_RATIO:
+        if ratio > STEP.good_ratio:
             self.continuous = max(self.continuous, 2 * length)
             self.integer = max(self.integer, 2 * float(jumps.max(initial=0.0)))
             self.moves = max(self.moves, 2.0 * np.count_nonzero(jumps))
-        elif ratio < POOR_RATIO and jumps.any() and (failed or not length or step[self._is_curved_integer].any()):
+        elif ratio < STEP.poor_ratio and jumps.any() and (failed or not length or step[self._is_curved_integer].any()):
             self._shrink_integer(jumps)
             self.continuous = max(self.continuous / 2, min(self.continuous, length))
-        elif ratio < POOR_RATIO:
+        elif ratio < STEP.poor_ratio:
             self.continuous = min(self.continuous, length) * (0.25 if failed else min(0.5, max(0.1, 1 / (1 - ratio))))
 
     def _shrink_integer(self, jumps: Vector) -> None:

@@ -8,14 +8,8 @@ from misqp.core.problem import Vector
 from misqp.trust.context import Context
 from misqp.trust.local import LocalResult, local_run, propose
 from misqp.trust.problem import Mask, Point
+from misqp.trust.settings import STOPPING
 from misqp.trust.task import Reason, Task
-
-# B is a guess in the directions not yet taken, so a restart asks what the integers would do with less of it.
-CURVATURE_SHARES = (1.0, 0.2, 0.01)
-# An unbounded integer beyond this may have stopped only because unit steps no longer count as gains.
-RUNAWAY = 1e5
-# A slope below this fraction of a function's size is zero but for the error of a forward difference.
-FLAT = 1e-6
 
 
 def run_with_restarts(context: Context, start: Point) -> Task[LocalResult]:
@@ -42,7 +36,7 @@ def polish(context: Context, reason: Reason) -> Task[Reason]:
     if not answer.feasible:
         return reason
     context.settled, problem = None, context.problem
-    has_run_away = problem.integer & np.isinf(problem.upper - problem.lower) & (np.abs(answer.x) > RUNAWAY)
+    has_run_away = problem.integer & np.isinf(problem.upper - problem.lower) & (np.abs(answer.x) > STOPPING.runaway)
     return (yield from local_run(context, answer.x, fixed=not has_run_away.any(), fold=False)).reason
 
 
@@ -51,7 +45,7 @@ def _next_start(context: Context, result: LocalResult, tried: set[bytes]) -> Tas
     assert point is not None
     if result.hessian is not None and problem.integer.any():
         yield from _try_neighbours(context, point)
-        for share in CURVATURE_SHARES:
+        for share in STOPPING.curvature_shares:
             if _has_seen_better(context, result):
                 break
             x = yield from propose(context, point, share * result.hessian)
@@ -60,27 +54,32 @@ def _next_start(context: Context, result: LocalResult, tried: set[bytes]) -> Tas
                 yield from local_run(context, x, fixed=True, cutoff=point.fun if point.feasible else math.inf)
     if _has_seen_better(context, result):
         return context.evaluator.best.x
-    if not point.feasible:  # The violation may be at a saddle, where every slope is zero.
-        return point.x + context.random.uniform(-1, 1, problem.n) * np.maximum(context.slopes.scale, np.abs(point.x))
+    if not point.feasible:  # The violation may be at a saddle, where every derivative is zero.
+        return point.x + context.random.uniform(-1, 1, problem.n) * np.maximum(
+            context.scales.variables, np.abs(point.x)
+        )
     if (idle := _idle_variables(context, result)).any():
-        return point.x + idle * context.slopes.steps(point.x, 1.0) * context.slopes.uneven_weights
+        return point.x + idle * context.derivatives.steps(point.x, 1.0) * context.derivatives.uneven_weights
     return point.x if problem.integer.any() or result.reason is not Reason.CONVERGED else None
 
 
 def _idle_variables(context: Context, result: LocalResult) -> Mask:
-    """Those that are still at the start, where all their slopes vanish. By symmetry that is often a saddle."""
-    problem, slopes, evaluator = context.problem, context.slopes, context.evaluator
+    """Those that are still at the start, where all their derivatives vanish. By symmetry that is often a saddle."""
+    problem, derivatives = context.problem, context.derivatives
     if result.point is None or result.jacobian is None:
         return np.zeros(problem.n, dtype=bool)
-    has_stayed = np.abs(result.point.x - problem.snap(problem.x0)) <= FLAT * slopes.scale
-    is_flat = (np.abs(result.jacobian) * slopes.scale <= FLAT * evaluator.function_sizes[:, np.newaxis]).all(axis=0)
-    return has_stayed & is_flat & slopes.structure.nonlinear & ~problem.integer
+    has_stayed = np.abs(result.point.x - problem.snap(problem.x0)) <= STOPPING.flat * derivatives.scales.variables
+    is_flat = (
+        np.abs(result.jacobian) * derivatives.scales.variables
+        <= STOPPING.flat * context.scales.functions[:, np.newaxis]
+    ).all(axis=0)
+    return has_stayed & is_flat & derivatives.structure.nonlinear & ~problem.integer
 
 
 def _has_seen_better(context: Context, result: LocalResult) -> bool:
     point, best = result.point, context.evaluator.best
     assert point is not None
-    size = max(abs(point.fun), 1e-3 * context.evaluator.objective_size)
+    size = max(abs(point.fun), 1e-3 * context.scales.objective)
     gain = context.slack(result.multipliers) + context.problem.tol * size
     return best.feasible and not (point.feasible and point.fun <= best.fun + gain)
 
@@ -88,7 +87,7 @@ def _has_seen_better(context: Context, result: LocalResult) -> bool:
 def _try_neighbours(context: Context, point: Point) -> Task[None]:
     """Evaluate the best grid neighbour. Grouped differences predict the neighbours without having visited them."""
     problem, evaluator = context.problem, context.evaluator
-    up, down = yield from context.slopes.grid(point, problem.integer)
+    up, down = yield from context.derivatives.grid(point, problem.integer)
     changes, linear_changes = np.hstack([up, -down]), np.hstack([problem.A, -problem.A])
     excess = evaluator.excess(point.rows + np.vstack([linear_changes, changes[1:]]).T)
     allowed = (excess <= evaluator.row_tolerance).all(axis=1) & ~np.isnan(changes[0])

@@ -12,11 +12,9 @@ from misqp.trust.linearisation import Linearisation, Lineariser
 from misqp.trust.penalty import Penalty
 from misqp.trust.problem import Point
 from misqp.trust.region import Region
+from misqp.trust.settings import STEP
 from misqp.trust.subproblem import Quadratic, Subproblem, TrustStep, inward
 from misqp.trust.subspace import Subspace
-
-# Multipliers this many times σ come from rows that are all but dependent, and the elastic step is the safer one.
-WILD_MULTIPLIERS = 10.0
 
 
 class Stepper:
@@ -32,9 +30,9 @@ class Stepper:
         self, context: Context, space: Subspace, lineariser: Lineariser, model: Linearisation, B: Vector | None
     ) -> None:
         self._context, self.space, self.lineariser, self.model = context, space, lineariser, model
-        self.hessian = Hessian(context.slopes.structure.nonlinear[space.free], self._objective_size(), B)
+        self.hessian = Hessian(context.derivatives.structure.nonlinear[space.free], self._objective_size(), B)
         self.multipliers = np.zeros(lineariser.rows.size)
-        self.edge = FailureBoundary(context.evaluator, space)
+        self.boundary = FailureBoundary(context.evaluator, space)
         self._subproblem = Subproblem(context, lineariser.tolerance)
         self._elastic_pull = 0.0
         self._structure_version = 0
@@ -44,17 +42,17 @@ class Stepper:
         """Solve the MIQP for the integers, then the QP with those held. None if the arithmetic fails."""
         model, penalty = self.model, self.penalty
         self._quadratic = Quadratic(self.hessian.B, model.g, *self.region.bounds(model.point.x))
-        self._quadratic.edge = self.edge.row(model.point.x, self.region.continuous)
+        self._quadratic.boundary = self.boundary.row(model.point.x, self.region.continuous)
         if self.region.integer >= 1:
             self._fix_integer_moves(self._quadratic)
 
         step = self._subproblem.exact(model, self._quadratic)
-        if step is None or step.pull(model) > WILD_MULTIPLIERS * penalty.for_integers:
+        if step is None or step.pull(model) > STEP.wild_multipliers * penalty.for_integers:
             if step is not None and not model.point.feasible:
                 penalty.increase()
             step = self._elastic_step(self._quadratic)
-        if step is None and self._quadratic.edge is not None:
-            self.edge.forget()
+        if step is None and self._quadratic.boundary is not None:
+            self.boundary.forget()
             return self.choose()
         if step is None and self.hessian.updates:
             self.hessian.reset(self._objective_size())
@@ -81,16 +79,16 @@ class Stepper:
     def predicted_fall(self, step: TrustStep) -> float:
         return self.penalty.sigma * (self.model.violation - step.violation) - step.change
 
-    def free_slope(self, step: TrustStep) -> float:
-        """The steepest slope of the Lagrangian that no bound holds back, along a continuous variable."""
-        slope = self.model.g - step.multipliers @ self.model.R
+    def free_gradient(self, step: TrustStep) -> float:
+        """The steepest derivative of the Lagrangian that no bound holds back, along a continuous variable."""
+        gradient = self.model.g - step.multipliers @ self.model.R
         below, above = self.space.room(self.model.point.x)
         is_free = (below < step.d) & (step.d < above) & ~self.space.integer
-        return float(np.abs(slope).max(where=is_free, initial=0.0))
+        return float(np.abs(gradient).max(where=is_free, initial=0.0))
 
     def move_to(self, new: Linearisation, *, was_foreseen: bool) -> None:
         """Adopt the model at the next iterate, and update B by the change of the Lagrangian's gradient."""
-        old, space, structure = self.model, self.space, self._context.slopes.structure
+        old, space, structure = self.model, self.space, self._context.derivatives.structure
         if structure.version != self._structure_version:
             self.hessian.include(structure.nonlinear[space.free], structure.blocks(space.free))
             self._structure_version = structure.version
@@ -155,4 +153,4 @@ class Stepper:
         is_small = options.is_set("objective_scale_bound") and abs(model.point.fun) <= options["objective_scale_bound"]
         if is_small or not options["scale_objective_function"]:
             return 1.0
-        return float(np.abs(model.g).max()) or self._context.evaluator.objective_size
+        return float(np.abs(model.g).max()) or self._context.scales.objective

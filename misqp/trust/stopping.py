@@ -7,27 +7,11 @@ import numpy as np
 from misqp.trust.context import Context
 from misqp.trust.linearisation import Linearisation
 from misqp.trust.problem import Point
-from misqp.trust.region import SMALLEST_RADIUS
+from misqp.trust.settings import STOPPING
 from misqp.trust.stepper import Stepper
 from misqp.trust.subproblem import TrustStep
 from misqp.trust.task import Reason
-
-# The objective is settled to this fraction of `tol`, because x is only as accurate as the square root of that.
-OBJECTIVE_SHARE = 1e-3
-# Forward differences could not go further, but better slopes can, for about one more step.
-SHARE_WITH_GOOD_SLOPES = 1e-5
-# An objective that tends to zero is measured against this fraction of its usual size.
-SMALLEST_OBJECTIVE = 1e-7
-# An infeasible run ends when this many steps have taken less than a hundredth off the violation.
-STALL_STEPS, STALL_FRACTION = 8, 0.99
-# While the linearised rows can hold, the violation may be the price of progress, and this many times more are allowed.
-EXACT_PATIENCE = 5
-# The violation is stationary if no step takes this fraction off it.
-LEAST_PROGRESS = 1e-4
-# In variable scales. Integers are no longer exact much beyond it.
-DIVERGENCE = 1e15
-# A run is settling above its cut-off if this many times the predicted fall would not reach it, twice in a row.
-CUTOFF_MARGIN = 10.0
+from misqp.trust.tolerances import DIVERGENCE, RESOLUTION
 
 
 class Stopping:
@@ -35,10 +19,14 @@ class Stopping:
 
     def __init__(self, context: Context, start: Point, accuracy: float | None, cutoff: float) -> None:
         self.best, self.is_rough = start, accuracy is not None
-        share = OBJECTIVE_SHARE if context.slopes.uses_forward_differences else SHARE_WITH_GOOD_SLOPES
+        share = (
+            STOPPING.objective_share
+            if context.derivatives.uses_forward_differences
+            else STOPPING.share_with_good_derivatives
+        )
         self._accuracy = share * context.problem.tol if accuracy is None else accuracy
-        self._size, self._noise = context.evaluator.objective_size, context.slopes.noise
-        self._scale = context.slopes.scale
+        self._size, self._noise = context.scales.objective, context.derivatives.noise
+        self._scale = context.scales.variables
         self._cutoff, self._steps_above_cutoff = cutoff, 0
         self._patience, self._idle_steps = context.options["feasible_steps"], 0
         self._nearly_feasible = math.sqrt(context.problem.tol)  # As h02da's Feasible Steps has it.
@@ -47,19 +35,19 @@ class Stopping:
 
     def negligible(self, fun: float) -> float:
         """A change of the objective that is not worth a step. A large constant in f does not loosen it."""
-        floor = min(SMALLEST_OBJECTIVE * self._size, 1e-2)
+        floor = min(STOPPING.smallest_objective * self._size, 1e-2)
         return self._accuracy * max(min(abs(fun), self._size), floor) + 4 * self._noise * abs(fun)
 
     def before(self, stepper: Stepper, step: TrustStep) -> Reason | None:
         """Why this step is not worth trying, if it is not."""
         model, region, integer = stepper.model, stepper.region, stepper.space.integer
-        has_collapsed = region.continuous < SMALLEST_RADIUS and not step.d[integer].any()
+        has_collapsed = region.continuous < RESOLUTION and not step.d[integer].any()
         is_stuck = has_collapsed or stepper.predicted_fall(step) <= 0
         if model.point.feasible and (is_stuck or self._is_stationary(model, step)):
             return Reason.CONVERGED
-        least_headway = LEAST_PROGRESS * model.violation * min(1.0, region.continuous)
+        least_headway = STOPPING.least_progress * model.violation * min(1.0, region.continuous)
         is_blocked = not step.exact and model.violation - step.violation < least_headway
-        has_stalled = self._effort >= STALL_STEPS * EXACT_PATIENCE
+        has_stalled = self._effort >= STOPPING.stall_steps * STOPPING.exact_patience
         if not model.point.feasible and (is_stuck or is_blocked or has_stalled):
             if stepper.penalty.sigma >= stepper.penalty.limit:
                 return Reason.PENALTY
@@ -76,8 +64,8 @@ class Stopping:
         else:
             is_worse = point.fun >= self.best.fun and point.violation >= self._last_violation
             self._idle_steps += self.best.feasible and is_worse and point.violation <= self._nearly_feasible
-            self._effort += 1 if step.exact else EXACT_PATIENCE
-            if point.violation < STALL_FRACTION * self._least_violation:
+            self._effort += 1 if step.exact else STOPPING.exact_patience
+            if point.violation < STOPPING.stall_fraction * self._least_violation:
                 self._least_violation, self._effort = point.violation, 0
         self._last_violation = point.violation
         if gained:
@@ -97,7 +85,7 @@ class Stopping:
         return max(-step.change, min(owed, step.change)) <= self.negligible(model.point.fun)
 
     def _is_cut_off(self, model: Linearisation, step: TrustStep, *, is_interior: bool) -> bool:
-        hope = model.point.fun + step.change - CUTOFF_MARGIN * abs(step.change)
+        hope = model.point.fun + step.change - STOPPING.cutoff_margin * abs(step.change)
         self._steps_above_cutoff = (
             self._steps_above_cutoff + 1 if step.exact and is_interior and hope > self._cutoff else 0
         )

@@ -15,11 +15,11 @@ class Structure:
     Attributes
     ----------
     varying : (1 + m, n) bool array
-        The slopes that have been seen to change.
+        The derivatives that have been seen to change.
     constant : (1 + m, n) array
-        The value of each other slope, and 0 where it varies.
+        The value of each other derivative, and 0 where it varies.
     nonlinear : (n,) bool array
-        The variables with a varying slope.
+        The variables with a varying derivative.
     version : int
         Rises whenever the pattern changes.
     """

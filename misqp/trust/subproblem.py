@@ -13,9 +13,7 @@ from misqp.qp.solve import solve as solve_qp
 from misqp.trust.context import Context
 from misqp.trust.linearisation import Linearisation
 from misqp.trust.problem import Indices, Mask
-
-# The finest violation that the QP core can tell from rounding.
-FINEST_TOLERANCE = 1e-13
+from misqp.trust.tolerances import QP_RESOLUTION
 
 
 @dataclass(slots=True)
@@ -38,13 +36,13 @@ class TrustStep:
 
 @dataclass(slots=True)
 class Quadratic:
-    """The objective of a subproblem, the bounds on its step, and any row that keeps it short of an edge."""
+    """The objective of a subproblem, the bounds on its step, and any row that keeps it short of a boundary."""
 
     B: Vector
     g: Vector
     lower: Vector
     upper: Vector
-    edge: tuple[Vector, float] | None = None
+    boundary: tuple[Vector, float] | None = None
 
 
 class Subproblem:
@@ -92,14 +90,14 @@ class Subproblem:
         return (stay if solution.x is None else solution.x)[: integer.size][integer]
 
     def _solve(self, problem: QuadraticProblem, model: Linearisation, quadratic: Quadratic) -> QPSolution | None:
-        if quadratic.edge is not None:
-            _add_row(problem, *quadratic.edge)
+        if quadratic.boundary is not None:
+            _add_row(problem, *quadratic.boundary)
         tightest = float((self._row_tolerance * model.weights).min(initial=np.inf))
         solution = solve_qp(
             problem,
             self._context.watch,
             factorization=self._factorization,
-            tolerance=min(self._accuracy, max(0.1 * tightest, FINEST_TOLERANCE)),
+            tolerance=min(self._accuracy, max(0.1 * tightest, QP_RESOLUTION)),
             start=self._starts.get((problem.n, problem.m)),
         )
         self._context.evaluator.check()

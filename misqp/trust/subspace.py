@@ -1,16 +1,11 @@
 """The variables that one local run may move, and the linear rows that still bind them."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from misqp.core.intervals import Box
 from misqp.core.problem import Vector
-
-if TYPE_CHECKING:
-    from misqp.trust.context import Context
-
-# A chain of big-M rows is seldom longer than this, and a row that is not folded merely stays a row.
-FOLDING_PASSES = 4
+from misqp.trust.context import Context
+from misqp.trust.settings import STEP
 
 
 class Subspace:
@@ -28,24 +23,24 @@ class Subspace:
         False if the other linear rows cannot hold.
     """
 
-    def __init__(self, context: "Context", x: Vector, lower: Vector, upper: Vector, *, fold: bool = True) -> None:
+    def __init__(self, context: Context, x: Vector, lower: Vector, upper: Vector, *, fold: bool = True) -> None:
         problem = self._problem = context.problem
         self._tolerance = context.evaluator.row_tolerance[: problem.row_lower.size]
         self.lower, self.upper = lower.copy(), upper.copy()
         self.rows = np.arange(problem.row_lower.size)
         self.consistent = True
-        for _ in range(FOLDING_PASSES if fold else 0):
+        for _ in range(STEP.folding_passes if fold else 0):
             if not (self.rows.size and self.consistent and self._fold()):
                 break
         self.columns = self.lower < self.upper
         self.free = np.flatnonzero(self.columns)
         self.integer = problem.integer[self.free]
-        self.scale = np.where(self.integer, 1.0, context.slopes.scale[self.free])
+        self.scale = np.where(self.integer, 1.0, context.scales.variables[self.free])
         if context.options["scale_continuous_variables"]:
             self.scale = np.where(self.integer, 1.0, np.maximum(self.scale, np.abs(self.clip(x)[self.free])))
         self.A = problem.A[self.rows][:, self.free] * self.scale
         sizes = np.abs(self.A).max(axis=1, initial=0.0)
-        self.weights = 1 / np.where(sizes > 0, sizes, context.evaluator.row_size[self.rows])
+        self.weights = 1 / np.where(sizes > 0, sizes, context.scales.rows[self.rows])
         self.A *= self.weights[:, np.newaxis]
 
     def clip(self, x: Vector) -> Vector:
@@ -80,12 +75,11 @@ class Subspace:
         low, high = problem.row_lower[rows] - rest, problem.row_upper[rows] - rest
         j = entries[single].argmax(axis=1)
         a = A[single, j]
-        ends = np.sort([low[single] / a, high[single] / a], axis=0)
-        slack = self._tolerance[rows[single]] / np.abs(a)
-        whole = problem.integer[j]
-        old_lower, old_upper = self.lower.copy(), self.upper.copy()
-        np.maximum.at(self.lower, j, np.where(whole, np.ceil(ends[0] - slack), ends[0]))
-        np.minimum.at(self.upper, j, np.where(whole, np.floor(ends[1] + slack), ends[1]))
+        slack = np.where(problem.integer[j], self._tolerance[rows[single]], 0.0)
+        old_lower, old_upper = self.lower, self.upper
+        box = Box(old_lower, old_upper).narrowed(j, a, low[single] - slack, high[single] + slack)
+        self.lower = np.where(problem.integer, np.ceil(box.lower), box.lower)
+        self.upper = np.where(problem.integer, np.floor(box.upper), box.upper)
         self.lower = np.minimum(self.lower, old_upper)
         self.upper = np.maximum(np.maximum(self.upper, old_lower), self.lower)
 

@@ -14,6 +14,7 @@ from misqp.search.master import Master
 from misqp.search.state import State, Trial
 from misqp.search.tangents import Tangents
 from misqp.trust.context import Context
+from misqp.trust.preparation import prepare
 from misqp.trust.problem import NonlinearProblem
 from misqp.trust.task import Reason
 
@@ -37,7 +38,7 @@ def problem_of(upper, integer, A=None, row_sides=((), ()), nonlinear_upper=()):
 
 def state_of(problem, values):
     context = Context(problem, Options(), Watch())
-    return State(context, Trial(drive(context.prepare(), values), np.empty(0), Reason.CONVERGED))
+    return State(context, Trial(drive(prepare(context), values), np.empty(0), Reason.CONVERGED))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -70,7 +71,7 @@ def test_a_factor_that_passed_for_linear_is_found():
         return x[0] * (x[1] - x[2]) + x[1] * x[2] + x[3] * (x[4] - x[5])
 
     state = state_of(problem_of([1] * 6, [1] * 6), values)
-    structure = state.slopes.structure
+    structure = state.derivatives.structure
     structure.varying[:, 0] = structure.nonlinear[0] = False
     structure.mark_varying(structure.varying)
     model = drive(exact_model(state), values)

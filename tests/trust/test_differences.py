@@ -4,6 +4,7 @@ import pytest
 from misqp.core.options import Options
 from misqp.core.watch import Watch
 from misqp.trust.context import Context
+from misqp.trust.preparation import prepare
 from misqp.trust.problem import NonlinearProblem
 
 
@@ -15,7 +16,7 @@ class Bench:
         box, no_rows = (np.full(n, -5.0), np.full(n, 5.0)), (np.empty((0, n)), np.empty(0), np.empty(0))
         problem = NonlinearProblem(x0, *box, np.arange(n) < integers, *no_rows, np.zeros(m), np.ones(m))
         self.context = Context(problem, Options(), Watch())
-        self.run(self.context.prepare())
+        self.run(prepare(self.context))
 
     def run(self, task):
         try:
@@ -30,7 +31,7 @@ class Bench:
         evaluator = self.context.evaluator
         point = self.run(evaluator.point(np.array(x, dtype=float)))
         before = evaluator.count
-        return self.run(self.context.slopes.at(point)), evaluator.count - before
+        return self.run(self.context.derivatives.at(point)), evaluator.count - before
 
 
 def test_linear_variables_cost_one_probe_between_them():
@@ -51,16 +52,16 @@ def test_a_banded_jacobian_costs_its_bandwidth():
 
 def test_a_product_with_zero_does_not_hide_a_variable():
     bench = Bench(lambda x: [x[0] * x[1] + x[2]], np.zeros(3), integers=1)
-    assert bench.context.slopes.structure.nonlinear.tolist() == [True, True, False]
+    assert bench.context.derivatives.structure.nonlinear.tolist() == [True, True, False]
 
 
 @pytest.mark.parametrize("integers", [0, 6])
 def test_a_kink_that_the_survey_missed_is_learnt(integers):
     bench = Bench(lambda x: [x.sum() + 3 * min(x[4], -2)], np.ones(6), integers)
-    assert not bench.context.slopes.structure.nonlinear.any()
+    assert not bench.context.derivatives.structure.nonlinear.any()
     jacobian, _ = bench.slopes([1, 1, 1, 1, -4, 1])
     assert jacobian[0] == pytest.approx([1, 1, 1, 1, 4, 1], rel=1e-5)
-    assert np.flatnonzero(bench.context.slopes.structure.nonlinear).tolist() == [4]
+    assert np.flatnonzero(bench.context.derivatives.structure.nonlinear).tolist() == [4]
 
 
 def test_integer_slopes_are_central_inside_and_one_sided_at_a_bound():

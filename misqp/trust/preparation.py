@@ -1,0 +1,42 @@
+"""What is learnt before the first step. Each probe returns what it found, and its owner adopts that here."""
+
+from functools import partial
+
+from misqp.trust.context import Context
+from misqp.trust.gradient_check import check_gradients, seems_wrong
+from misqp.trust.noise import measure_noise
+from misqp.trust.problem import Point
+from misqp.trust.projection import project
+from misqp.trust.scaling import calibrate, function_sizes, guess_scale
+from misqp.trust.sparsity import recheck_linear_integers, survey
+from misqp.trust.start import find_start
+from misqp.trust.task import Task
+
+
+def prepare(context: Context) -> Task[Point]:
+    """Learn the problem's units and structure, and return a start that has a value."""
+    problem, options, derivatives, evaluator = context.problem, context.options, context.derivatives, context.evaluator
+    if options["scale_continuous_variables"]:
+        context.scales.set_variables(guess_scale(problem))
+    start = yield from find_start(evaluator, context.random, partial(project, context))
+    derivatives.forget_structure()  # Only now is the number of rows certain.
+    if options["noise"] is None and not problem.has_derivatives:
+        derivatives.set_noise((yield from measure_noise(derivatives, start.x)))
+    if options["scale_continuous_variables"]:
+        context.scales.set_variables((yield from calibrate(derivatives, start)))
+    if options["check_gradients"] and problem.has_derivatives:
+        yield from check_gradients(derivatives, start)
+
+    near = yield from derivatives.at(start)
+    evaluator.set_sizes(*function_sizes(problem, context.scales.variables, start, near, near))
+    evaluator.regrade(start, near)
+    found = yield from survey(derivatives, start, near, context.random)
+    if found is None:
+        return start
+    derivatives.set_structure(found.structure)
+    evaluator.set_sizes(*function_sizes(problem, context.scales.variables, start, near, found.jacobian))
+    evaluator.regrade(start, near)
+    yield from recheck_linear_integers(derivatives, start, found.point, context.random)
+    if problem.has_derivatives and (yield from seems_wrong(derivatives, found.point)):
+        context.doubt_derivatives()
+    return start

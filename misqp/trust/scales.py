@@ -1,0 +1,37 @@
+"""The one owner of the sizes against which steps, gains and violations are measured."""
+
+import numpy as np
+
+from misqp.core.problem import Vector
+from misqp.trust.problem import NonlinearProblem
+
+
+class Scales:
+    """Each array is replaced and never written to, so a stage may keep the ones that it started with.
+
+    Attributes
+    ----------
+    variables : ndarray
+        The length of a typical move of each variable; 1 for an integer.
+    objective : float
+        How much the objective changes over a typical move of one variable.
+    rows : ndarray
+        The same for the linear rows and then the nonlinear ones.
+    functions : ndarray
+        The same for the objective and then the nonlinear rows.
+    """
+
+    def __init__(self, problem: NonlinearProblem) -> None:
+        self._problem = problem
+        self.set_variables(np.ones(problem.n))
+        self.forget_functions()
+
+    def set_variables(self, lengths: Vector) -> None:
+        self.variables = lengths
+
+    def set_functions(self, objective: float, rows: Vector) -> None:
+        self.objective, self.rows = objective, rows
+        self.functions = np.concatenate([[objective], rows[self._problem.row_lower.size :]])
+
+    def forget_functions(self) -> None:
+        self.set_functions(1.0, np.ones(self._problem.row_lower.size + self._problem.m))
