@@ -9,7 +9,8 @@ import math
 import os
 import time
 import weakref
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ class Journal:
         self._path = os.fspath(path)
         self._header = {"format": FORMAT, "version": VERSION, "problem": problem, "code": code}
         self._offsets: dict[tuple[bytes, bool], int] = {}
+        self._unvisited: deque[int] = deque()
         self._synced = time.monotonic()
         self._file = open(path, "a+b")  # noqa: SIM115 (it lives as long as the run)
         weakref.finalize(self, self._file.close)  # An Optimizer may be dropped in mid-run.
@@ -55,6 +57,22 @@ class Journal:
     def replay(self, x: Vector, derivatives: bool) -> Output:
         self._file.seek(self._offsets[key_of(x), derivatives])
         return _parse(self._file.readline())[2]
+
+    def skipped(self, points: Vector, derivatives: bool) -> Iterator[tuple[Vector, Output]]:
+        """The evaluations recorded before this batch was complete that the run has not asked for, each given once.
+
+        There are none unless the journal comes from a run that took another path, as one of another release may.
+        """
+        if not self._unvisited:
+            return
+        offsets = {self._offsets.get((key_of(x), derivatives), math.inf) for x in points}
+        last = max(offsets, default=math.inf)
+        while self._unvisited and self._unvisited[0] <= last:
+            if (offset := self._unvisited.popleft()) not in offsets:
+                self._file.seek(offset)
+                x, holds_derivatives, output = _parse(self._file.readline())
+                if not holds_derivatives:
+                    yield x, output
 
     def append(self, x: Vector, derivatives: bool, output: Output) -> None:
         parts = None if output is None else [_with_nulls(part) for part in output]
@@ -86,6 +104,7 @@ class Journal:
                 damaged = number
                 continue
             self._offsets[key_of(x), derivatives] = end
+            self._unvisited.append(end)
             end += len(line)
             last = last if derivatives or output is None else (x, output)
         if not has_same_code and last is not None and not agrees(*last):

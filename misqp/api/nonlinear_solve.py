@@ -164,7 +164,13 @@ class NonlinearSolve:
             self._replies[k] = inputs.values_from(x, output)
             self._monitor.progress.evaluated(self._context.evaluator.count + len(self._replies))
 
+    def _absorb_skipped(self, journal: Journal, batch: Batch) -> None:
+        """Keep what the journal knows of points that this run passes by."""
+        for x, output in journal.skipped(*batch):
+            self._context.evaluator.absorb(x[np.newaxis], [self._inputs.values_from(x, output)])
+
     def _replay(self, journal: Journal) -> bool:
+        self._absorb_skipped(journal, self.batch)
         for k, x in enumerate(self.batch.points):
             if journal.holds(x, self.batch.derivatives):
                 self._accept(k, journal.replay(x, self.batch.derivatives))

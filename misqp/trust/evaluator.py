@@ -11,7 +11,7 @@ from misqp.trust.archive import FAILED, Archive
 from misqp.trust.cache import Cache, key_of
 from misqp.trust.problem import NonlinearProblem, Point
 from misqp.trust.scales import Scales
-from misqp.trust.task import Batch, Halt, Reason, Task
+from misqp.trust.task import Batch, Halt, Reason, Replies, Task
 from misqp.trust.tolerances import RESOLUTION
 
 JACOBIAN_CACHE_BYTES = 32 << 20
@@ -81,6 +81,18 @@ class Evaluator:
         """The points since `archive.total` had this value, oldest first, and their values as `values` gives them."""
         X, replies = self.archive.since(since)
         return X, self._stacked(replies)
+
+    def absorb(self, X: Vector, replies: Replies) -> None:
+        """Take in evaluations that were made elsewhere. They are not counted, and will not be asked for.
+
+        A point at which this solve could not call the functions, as it is out of bounds or fractional, is left out.
+        """
+        if self.row_lower.size != self.problem.row_lower.size + self.problem.m:
+            self._join_rows()
+        for x, allowed, reply in zip(X, self.problem.snap(X), replies, strict=True):
+            if np.array_equal(x, allowed) and self.archive.get(key := key_of(allowed)) is None:
+                self.archive.add(key, allowed, values := FAILED if reply is None else reply)
+                self._offer(self._graded(allowed, self._stacked([values])[0]))
 
     def check(self) -> None:
         """Halt if the time is up or the run has been interrupted."""

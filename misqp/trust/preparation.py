@@ -1,24 +1,26 @@
 """What is learnt before the first step. Each probe returns what it found, and its owner adopts that here."""
 
-from functools import partial
-
 from misqp.trust.context import Context
 from misqp.trust.gradient_check import check_gradients, seems_wrong
 from misqp.trust.noise import measure_noise
 from misqp.trust.problem import Point
-from misqp.trust.projection import project
 from misqp.trust.scaling import calibrate, function_sizes, guess_scale
 from misqp.trust.sparsity import recheck_linear_integers, survey
 from misqp.trust.start import find_start
 from misqp.trust.task import Task
 
 
-def prepare(context: Context) -> Task[Point]:
-    """Learn the problem's units and structure, and return a start that has a value."""
+def first_point(context: Context) -> Task[Point]:
+    """Guess the variables' scales, and return a start that has a value."""
+    if context.options["scale_continuous_variables"]:
+        context.scales.set_variables(guess_scale(context.problem))
+    return (yield from find_start(context))
+
+
+def prepare(context: Context, start: Point | None = None) -> Task[Point]:
+    """Learn the problem's units and structure around this point, or else the first, and return where to start."""
     problem, options, derivatives, evaluator = context.problem, context.options, context.derivatives, context.evaluator
-    if options["scale_continuous_variables"]:
-        context.scales.set_variables(guess_scale(problem))
-    start = yield from find_start(evaluator, context.random, partial(project, context))
+    start = start or (yield from first_point(context))
     derivatives.forget_structure()  # Only now is the number of rows certain.
     if options["noise"] is None and not problem.has_derivatives:
         derivatives.set_noise((yield from measure_noise(derivatives, start.x)))

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from misqp.core.intervals import Box
 from misqp.core.problem import Vector
 from misqp.trust.problem import NonlinearProblem
+from misqp.trust.settings import SCALING
 
 
 class Scales:
@@ -25,6 +27,12 @@ class Scales:
         self._problem = problem
         self.set_variables(np.ones(problem.n))
         self.forget_functions()
+
+    def near_bounds(self, x: Vector) -> Box:
+        """The bounds without those so far from x that they only stand for infinity, as 1e9 often does."""
+        problem, reach = self._problem, SCALING.far_bound * np.maximum(self.variables, np.abs(x))
+        lower = np.where(x - problem.lower > reach, -np.inf, problem.lower)
+        return Box(lower, np.where(problem.upper - x > reach, np.inf, problem.upper))
 
     def set_variables(self, lengths: Vector) -> None:
         self.variables = lengths

@@ -116,6 +116,8 @@ class ScalingSettings:
     rounds: int = 8
     # Bounds this far apart, such as the customary 1e20, stand for no bounds and say nothing of a size.
     no_bound: float = 1e19
+    # A bound this many sizes away is not meant to be reached.
+    far_bound: float = 3e5
     # How far from the start a second point is sought; nearer each time that it fails.
     distances: tuple[float, ...] = (1.0, 1.0, 0.3, 0.3, 0.1, 0.01)
 
