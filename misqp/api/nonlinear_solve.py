@@ -17,11 +17,10 @@ from misqp.core.options import Options
 from misqp.core.problem import Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
-from misqp.search import search
+from misqp.search import searches, solve
 from misqp.trust.context import Context
-from misqp.trust.preparation import prepare
 from misqp.trust.problem import Point
-from misqp.trust.restarts import polish, run_with_restarts
+from misqp.trust.restarts import polish
 from misqp.trust.task import Batch, Halt, Reason, Replies, Task
 
 # Any other reason means that the method ran its course, and the point decides between LOCAL and NO_FEASIBLE_POINT.
@@ -144,10 +143,8 @@ class NonlinearSolve:
 
     def _method(self, final_slopes: bool) -> Task[Reason]:
         context = self._context
-        start = yield from prepare(context)
-        searches = self._options["search_effort"] > 0
-        has_searched = self._monitor.searching = searches and bool(context.problem.integer.any())
-        reason = (yield from (search if searches else run_with_restarts)(context, start)).reason
+        has_searched = self._monitor.searching = searches(context)
+        reason = yield from solve(context)
         if reason not in (Reason.ITERATIONS, Reason.DIVERGED) and (
             has_searched or context.answer() is not context.settled
         ):

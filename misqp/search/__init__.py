@@ -1,5 +1,5 @@
 """What follows a local run: quadratic models, outer approximation, tabu search and restarts."""
 
-from misqp.search.schedule import search
+from misqp.search.plan import searches, solve
 
-__all__ = ["search"]
+__all__ = ["searches", "solve"]
