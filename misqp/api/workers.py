@@ -12,6 +12,7 @@ from typing import Any
 
 # Windows delivers Ctrl-C to a waiting thread only when its wait ends.
 _LONGEST_WAIT = 0.2
+_PASS_THE_CLIENT = "With Dask, pass the client itself: workers=client"
 
 
 class Map:
@@ -41,6 +42,8 @@ class Map:
             return
         count = 0
         for count, result in enumerate(self._mapper(function, list(items)), start=1):
+            if type(result).__name__ == "Future":
+                raise TypeError(f"workers must return results, and not futures. {_PASS_THE_CLIENT}")
             receive(count - 1, result)
             if time.monotonic() > deadline:
                 return
@@ -85,7 +88,12 @@ def open_map(workers: Any) -> Iterator[Map]:
     elif isinstance(workers, Executor):
         yield ExecutorMap(workers)
     elif distributed is not None and isinstance(workers, distributed.Client):
-        yield ExecutorMap(workers.get_executor(pure=False))
+        from misqp.api.cluster import ClusterExecutor
+
+        with ClusterExecutor(workers) as executor:
+            yield ExecutorMap(executor)
+    elif distributed is not None and isinstance(getattr(workers, "__self__", None), distributed.Client):
+        raise TypeError(f"workers cannot be a client's method {workers.__name__}. {_PASS_THE_CLIENT}")
     elif callable(workers):
         yield Map(workers)
     else:

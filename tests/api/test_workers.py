@@ -83,3 +83,26 @@ def test_a_dask_cluster_survives_a_killed_worker(serial, tmp_path):
     ):
         assert summary(misqp.minimize(mortal, **PROBLEM, workers=client)) == serial
     assert int(grave.read_text()) != os.getpid()
+
+
+class Parcel:
+    """Counts how often it is sent."""
+
+    sendings = 0
+
+    def __reduce__(self):
+        Parcel.sendings += 1
+        return float, (1.0,)
+
+
+def test_dask_gets_the_arguments_once_and_frees_them(serial):
+    distributed = pytest.importorskip("distributed")
+    address = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.Client(processes=False, n_workers=2, **address) as client:
+        plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
+        result = misqp.minimize(lambda x, one: one * rosen(x), **PROBLEM, args=(Parcel(),), workers=client)
+        assert summary(result) == serial and Parcel.sendings == 1
+        assert client.run(lambda dask_worker: list(dask_worker.plugins)) == plugins
+        for mistake in (client.map, client.submit, lambda function, points: client.map(function, points)):
+            with pytest.raises(TypeError, match="workers=client"):
+                misqp.minimize(rosen, **PROBLEM, workers=mistake)
