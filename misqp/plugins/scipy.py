@@ -1,7 +1,8 @@
 """misqp as a method of SciPy: ``scipy.optimize.minimize(..., method=misqp.plugins.scipy.method)``."""
 
+import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,8 @@ def method(
     Parameters
     ----------
     fun, x0, args, jac, bounds, constraints, tol, callback
-        SciPy passes these on. They are as in `misqp.minimize`.
+        SciPy passes these on, but for a ``jac`` that is a string. They are as in `misqp.minimize`, or as SLSQP takes
+        them.
     hess, hessp
         Not used.
     integrality, workers
@@ -76,8 +78,8 @@ def method(
         args,
         integrality=integrality,
         jac=jac,
-        bounds=bounds,
-        constraints=constraints,
+        bounds=_broadcast(bounds, np.size(x0)),
+        constraints=_with_unpacked_args(constraints),
         tol=tol,
         callback=callback,
         options=settings,
@@ -90,3 +92,26 @@ def method(
     if outcome.reason is Reason.STOPPED:
         result.message = STOPPED_MESSAGE
     return result
+
+
+def _broadcast(bounds: Any, n: int) -> Any:
+    """SciPy lets one pair stand for every variable."""
+    if not isinstance(bounds, Iterable) or isinstance(bounds, str | Mapping):
+        return bounds
+    pairs = list(bounds)
+    return pairs * n if len(pairs) == 1 else pairs or None
+
+
+def _with_unpacked_args(constraints: Any) -> Any:
+    """SLSQP unpacks a constraint's ``args``, whatever they are. They stay whole for a function that needs them so."""
+    if not isinstance(constraints, Mapping):
+        is_list = isinstance(constraints, Iterable) and not isinstance(constraints, str)
+        return [_with_unpacked_args(each) for each in constraints] if is_list else constraints
+    try:
+        args = tuple(constraints.get("args", ()))
+        inspect.signature(constraints.get("fun")).bind(None, *args)  # type: ignore[arg-type]
+    except TypeError:
+        return constraints
+    except ValueError:  # A compiled function may have no signature.
+        pass
+    return {**constraints, "args": args}

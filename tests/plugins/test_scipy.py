@@ -67,3 +67,34 @@ def test_what_is_not_used_is_named():
         through_misqp(scipy.optimize.rosen, [0, 0], hess=scipy.optimize.rosen_hess, options={"eps": 1e-6})
     with pytest.raises(ValueError, match="time_limit"):
         through_misqp(scipy.optimize.rosen, [0, 0], options={"time_limt": 1})
+
+
+def within(x, *limits):
+    return limits[0] - x[0] - limits[1] * x[1]
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"bounds": [(0, 1)]},
+        {"bounds": np.array([[0, 1]])},
+        {"bounds": ((0, 1), (None, 2))},
+        {"bounds": scipy.optimize.Bounds(0, 1, keep_feasible=True)},
+        {"jac": "3-point"},
+        {"jac": "cs"},
+        {"options": {"maxiter": 1e3, "ftol": 1e-10, "disp": 0, "iprint": -1, "workers": None}},
+        {"constraints": None},
+        {"constraints": {"type": "INEQ", "fun": within, "args": np.array([1.0, 2.0])}},
+        {"constraints": ({"type": "eq", "fun": lambda x, a, b: within(x, a, b), "args": range(1, 3)},)},
+        {"constraints": [{"type": "ineq", "fun": within, "args": [side, 1]} for side in (1, 2)]},
+    ],
+    ids=lambda keywords: next(iter(keywords)),
+)
+def test_arguments_mean_what_they_mean_to_slsqp(keywords):
+    expected = scipy.optimize.minimize(distance, [0, 0], args=3, method="SLSQP", **keywords)
+    np.testing.assert_allclose(through_misqp(distance, [0, 0], args=3, **keywords).x, expected.x, atol=1e-5)
+
+
+def test_an_array_of_args_stays_whole_for_a_function_that_takes_it_so():
+    constraint = {"type": "ineq", "fun": lambda x, limits: limits - x, "args": np.array([1.0, 2.0])}
+    np.testing.assert_allclose(through_misqp(distance, [0, 0], args=3, constraints=constraint).x, [1, 2])
