@@ -14,6 +14,7 @@ __all__ = [
     "Interrupted",
     "Optimizer",
     "Options",
+    "SpecialOrderedSet",
     "Status",
     "minimize",
     "nag",
@@ -31,6 +32,7 @@ _HOMES = {
     "Interrupted": "core.status",
     "Optimizer": "api.optimizer",
     "Options": "core.options",
+    "SpecialOrderedSet": "api.ordered_sets",
     "Status": "core.status",
     "minimize": "api.minimize",
     "read_mps": "io.mps",
@@ -43,6 +45,7 @@ if typing.TYPE_CHECKING:
     from misqp.api.minimize import minimize
     from misqp.api.miqp import solve_miqp
     from misqp.api.optimizer import Optimizer
+    from misqp.api.ordered_sets import SpecialOrderedSet
     from misqp.api.qp import solve_qp
     from misqp.core.options import Options
     from misqp.core.status import EvaluationError, Interrupted, Status

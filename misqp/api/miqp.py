@@ -1,7 +1,8 @@
 """`solve_miqp`: check, convert, call, report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,10 +10,12 @@ from scipy.optimize import OptimizeResult
 
 from misqp.api import verdict
 from misqp.api.inputs import as_number, as_problem, as_vector
+from misqp.api.ordered_sets import solve_with_sets, take_sets
 from misqp.core.options import Options, OptionsLike
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Interrupted, Status
 from misqp.core.watch import Watch
+from misqp.miqp.ordered_sets import OrderedSet
 from misqp.miqp.progress import relative_gap
 from misqp.miqp.settings import Callback, Settings, Solution
 from misqp.miqp.solve import DEFAULTS, solve
@@ -44,8 +47,8 @@ def solve_miqp(
         for a semi-integer one.
     bounds : Bounds or sequence of (lower, upper), optional
         Variables are free unless bounded, integers too.
-    constraints : LinearConstraint or list of them, optional
-        Dense or sparse.
+    constraints : LinearConstraint, SpecialOrderedSet or a list of them, optional
+        Rows may be dense or sparse.
     x0 : (n,) array_like, optional
         A start solution. It need not be feasible: its integers are rounded and the other variables are solved for.
     callback : callable, optional
@@ -91,18 +94,10 @@ def solve_miqp(
     """
     store = Options(options)
     watch = Watch(store["time_limit"])
+    constraints, sets = take_sets(constraints, c)
     problem = as_problem(H, c, bounds, constraints, integrality)
     constant = as_number("constant", constant)
-    return solve_checked(problem, store, watch=watch, x0=x0, callback=callback, constant=constant)
-
-
-def solve_problem(problem: QuadraticProblem, options: OptionsLike = None, **arguments: Any) -> OptimizeResult:
-    """`solve_checked`, but ``fun`` and the dual bound leave the constant out."""
-    result = solve_checked(problem, options, **arguments)
-    result.mip_dual_bound -= arguments.get("constant", 0.0)
-    if result.x is not None:
-        result.fun -= arguments.get("constant", 0.0)
-    return result
+    return solve_checked(problem, store, watch=watch, x0=x0, callback=callback, constant=constant, sets=sets)
 
 
 def solve_checked(
@@ -113,12 +108,17 @@ def solve_checked(
     x0: ArrayLike | None = None,
     callback: Callable[[OptimizeResult], object] | None = None,
     constant: float = 0.0,
+    sets: Sequence[OrderedSet] = (),
 ) -> OptimizeResult:
     """`solve_miqp` on checked data."""
     store = Options(options)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable or None, not {type(callback).__name__}")
     watch = watch or Watch(store["time_limit"])
+    x0 = None if x0 is None else as_vector("x0", x0, problem.n)
+    if sets:
+        without_sets = partial(solve_checked, watch=watch, constant=constant)
+        return solve_with_sets(without_sets, problem, sets, store, watch, x0, callback)
     settings = Settings.of(store)
     # Whoever loosens the gap has chosen speed, and gets the plain relative gap.
     lost_constant = not constant and settings.mip_rel_gap <= DEFAULTS.mip_rel_gap
@@ -126,7 +126,7 @@ def solve_checked(
         problem,
         watch,
         replace(settings, constant=constant, lost_constant=lost_constant),
-        x0=None if x0 is None else as_vector("x0", x0, problem.n),
+        x0=x0,
         callback=None if callback is None else _relay(callback, constant),
     )
     result = report(problem, solution, constant)

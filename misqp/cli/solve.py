@@ -12,8 +12,7 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from misqp.api.inputs import as_problem
-from misqp.api.miqp import solve_problem
+from misqp.api.miqp import solve_miqp
 from misqp.api.qp import solve_qp
 from misqp.cli.common import ProgressLine, add_option_arguments, check_output, check_suffix, exit_code, options_of
 from misqp.core.options import Options
@@ -64,22 +63,22 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _solve(model: MpsModel, options: Options, line: ProgressLine) -> OptimizeResult:
+    data: dict[str, Any] = {"bounds": model.bounds, "constraints": model.constraints, "constant": model.constant}
     if not model.integrality.any():
-        return solve_qp(model.H, model.c, bounds=model.bounds, constraints=model.constraints, options=options)
+        return solve_qp(model.H, model.c, options=options, **data)
 
     def show(better: OptimizeResult) -> None:
         line.text = f"best {model.objective(better.x):.8g}, found at node {better.mip_node_count}"
 
-    problem = as_problem(model.H, model.c, model.bounds, model.constraints, model.integrality)
-    return solve_problem(problem, options, callback=show, constant=model.constant)
+    return solve_miqp(model.H, model.c, integrality=model.integrality, callback=show, options=options, **data)
 
 
 def _report(model: MpsModel, result: OptimizeResult, seconds: float) -> dict[str, Any]:
     """Restate the result in the file's terms. What does not apply, or is not finite, is None."""
     has_point = result.feasible and result.status is not Status.UNBOUNDED
     bound = result.get("mip_dual_bound")
-    if bound is not None:
-        bound = -(bound + model.constant) if model.maximize else bound + model.constant
+    if bound is not None and model.maximize:
+        bound = -bound
     return {
         "name": model.name,
         "variables": model.c.size,

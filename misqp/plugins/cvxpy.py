@@ -97,6 +97,8 @@ class MISQP(QpSolver):
         earlier = cache.get(self.name(), {}) if warm_start else {}
         x0 = _start(data, problem, earlier.get("x")) if warm_start and has_integers(problem) else None
         result = solve_quadratic(problem, data[settings.OFFSET], options, x0, earlier.get("working_set"))
+        if "multipliers" in result:
+            result.multipliers = result.multipliers[: data["n_eq"] + data["n_ineq"]]
         result.solve_time = time.perf_counter() - began
         if result.feasible:
             cache[self.name()] = result
@@ -140,7 +142,19 @@ def _problem(data: dict[str, Any]) -> QuadraticProblem:
     lower[binaries], upper[binaries] = np.maximum(lower[binaries], 0), np.minimum(upper[binaries], 1)
     integrality = np.zeros(n, dtype=np.int8)
     integrality[[*binaries, *data[settings.INT_IDX]]] = Kind.INTEGER
-    rows = [(data[settings.A], data[settings.B], data[settings.B]), (data[settings.F], -np.inf, data[settings.G])]
+    b, g = data[settings.B], data[settings.G]
+    # CVXPY's data may leave no point, which misqp would take for a slip. Crossed bounds go last among the rows, to be
+    # judged by the same tolerance, and a side at the wrong infinity becomes the row 0 ≥ 1.
+    impossible = np.isinf(b).any() or -np.inf in g or np.inf in lower or -np.inf in upper
+    if impossible:
+        b, g = np.where(np.isinf(b), 0.0, b), np.where(g == -np.inf, np.inf, g)
+        lower[lower == np.inf], upper[upper == -np.inf] = -np.inf, np.inf
+    rows = [(data[settings.A], b, b), (data[settings.F], -np.inf, g)]
+    if (crossed := np.flatnonzero(lower > upper)).size:
+        rows.append((sparse.eye_array(n, format="csr")[crossed], lower[crossed], np.inf))
+        lower[crossed] = -np.inf
+    if impossible:
+        rows.append((sparse.csr_array((1, n)), 1.0, np.inf))
     P = data[settings.P]
     H = sparse.csr_array(P + P.T) / 2 if P.nnz else None
     return as_problem(H, data[settings.Q], Bounds(lower, upper), rows, integrality)

@@ -1,17 +1,19 @@
 """Solve the quadratic problem of a modelling language, with duals for the rows as the user wrote them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 from scipy.sparse import csr_array
 
-from misqp.api.miqp import solve_problem
+from misqp.api.miqp import solve_checked
 from misqp.api.qp import solve_qp
 from misqp.core.options import Options
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
+from misqp.miqp.ordered_sets import OrderedSet
 from misqp.plugins.residuals import substitute_residuals
 
 
@@ -73,21 +75,20 @@ def solve_quadratic(
     options: Options,
     x0: Vector | None = None,
     working_set: np.ndarray | None = None,
+    sets: Sequence[OrderedSet] = (),
 ) -> OptimizeResult:
     """Solve a checked problem. ``x0`` starts branch and cut, and an earlier ``working_set`` a QP, if it fits.
 
-    ``fun`` and the dual bound include the constant. There are multipliers only if there are no integers.
+    ``fun`` and the dual bound include the constant. There are multipliers only without integers and sets.
     """
     singletons = SingletonRows(problem)
     problem = singletons.problem
+    if sets:
+        return solve_checked(problem, options, x0=x0, constant=constant, sets=sets)
     if has_integers(problem):
-        result = _solve_mixed(problem, constant, options, x0)
-        result.mip_dual_bound += constant
-    else:
-        result = _solve_continuous(problem, options, working_set)
-        singletons.restore(result)
-    if result.fun is not None:
-        result.fun += constant
+        return _solve_mixed(problem, constant, options, x0)
+    result = _solve_continuous(problem, constant, options, working_set)
+    singletons.restore(result)
     return result
 
 
@@ -95,20 +96,26 @@ def _solve_mixed(problem: QuadraticProblem, constant: float, options: Options, x
     watch = Watch(options["time_limit"])
     if (short := substitute_residuals(problem)) is not None:
         y0 = None if x0 is None else x0[short.kept]
-        result = solve_problem(short.problem, options, watch=watch, x0=y0, constant=constant + short.constant)
-        result.mip_dual_bound += short.constant
+        result = solve_checked(short.problem, options, watch=watch, x0=y0, constant=constant + short.constant)
         if (y := result.x) is not None:
             result.x = x0 = short.expand(y)
-            result.fun = problem.objective(x0)
+            result.fun = problem.objective(x0) + constant
         in_doubt = result.status in (Status.UNBOUNDED, Status.NUMERICAL)
-        if not in_doubt and not (result.success and short.cancels(y, result.fun)):
+        if not in_doubt and not (result.success and short.cancels(y, result.fun - constant)):
             return result
-    return solve_problem(problem, options, watch=watch, x0=x0, constant=constant)
+    return solve_checked(problem, options, watch=watch, x0=x0, constant=constant)
 
 
-def _solve_continuous(problem: QuadraticProblem, options: Options, working_set: np.ndarray | None) -> OptimizeResult:
+def _solve_continuous(
+    problem: QuadraticProblem, constant: float, options: Options, working_set: np.ndarray | None
+) -> OptimizeResult:
     fits = working_set is not None and working_set.size == problem.n + problem.m
-    earlier = {"working_set": working_set} if fits else None
-    rows = problem.A, problem.row_lower, problem.row_upper
-    bounds = Bounds(problem.lower, problem.upper)
-    return solve_qp(problem.H, problem.c, bounds=bounds, constraints=rows, warm_start=earlier, options=options)
+    return solve_qp(
+        problem.H,
+        problem.c,
+        bounds=Bounds(problem.lower, problem.upper),
+        constraints=(problem.A, problem.row_lower, problem.row_upper),
+        warm_start={"working_set": working_set} if fits else None,
+        options=options,
+        constant=constant,
+    )

@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from benchmarks.miqp import read_cases
 from benchmarks.scoring import counts
-from misqp.api.miqp import solve_problem
+from misqp.api.miqp import solve_checked
 from misqp.api.verdict import check_point
 from misqp.core.status import Status
 from misqp.core.watch import Watch
@@ -172,5 +172,5 @@ def test_interior_starts_spare_a_large_degenerate_problem_most_iterations():
 def test_published_optima(shared, folder):
     for case in read_cases(shared / "data" / folder):
         if case.name not in ("netmod_kar1", "bell3a"):  # These take seconds.
-            result = solve_problem(case.problem)
+            result = solve_checked(case.problem)
             assert counts(case.problem, result.x, result.success, case.optimum, case.model.constant), case.name

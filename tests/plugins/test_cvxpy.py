@@ -171,3 +171,33 @@ def test_pyportfolioopt_buys_whole_shares():
     prices, weights = pd.Series({"A": 171.3, "B": 42.9, "C": 655.0}), {"A": 0.5, "B": 0.2, "C": 0.3}
     ours, theirs = (DiscreteAllocation(weights, prices, 10_000).lp_portfolio(solver=s) for s in (MISQP(), cp.SCIPY))
     assert ours[0] == theirs[0]
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_bounds_that_a_parameter_crosses_are_infeasible(integer):
+    top = cp.Parameter()
+    x = cp.Variable(2, bounds=[0, top], integer=integer)
+    problem = cp.Problem(cp.Maximize(cp.sum(x)), [x[0] <= 1])
+    for top.value, status, value in ((2, cp.OPTIMAL, 3), (-1, cp.INFEASIBLE, -np.inf), (0, cp.OPTIMAL, 0)):
+        assert (problem.solve(solver=MISQP()), problem.status) == (value, status)
+
+
+def test_bounds_that_only_rounding_crosses_are_met():
+    top = cp.Parameter(value=0.3)
+    x = cp.Variable(bounds=[0.1 + 0.2, top])
+    assert cp.Problem(cp.Minimize(x)).solve(solver=MISQP()) == pytest.approx(0.3)
+
+
+def test_other_data_that_leave_no_point_are_infeasible():
+    x, flag = cp.Variable(), cp.Variable(boolean=True, bounds=[2, 3])
+    for rows in ([x >= flag], [x <= -np.inf], [x >= np.inf]):
+        problem = cp.Problem(cp.Minimize(x**2), rows)
+        problem.solve(solver=MISQP())
+        assert problem.status == cp.INFEASIBLE
+
+
+def test_the_gap_is_on_the_objective_with_its_constant():
+    x = cp.Variable(4, boolean=True)
+    Q = np.array([[0, -6, 7, -9], [-6, 0, 1, -3], [7, 1, 0, -6], [-9, -3, -6, 0]]) / 2 + 20 * np.eye(4)
+    cost = cp.quad_form(x, Q) + np.array([-17, -27, -26, -25]) @ x + 1e4 * (cp.sum(x) - 2) ** 2
+    assert cp.Problem(cp.Minimize(cost)).solve(solver=MISQP()) == pytest.approx(-17)

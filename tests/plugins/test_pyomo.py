@@ -194,7 +194,7 @@ def test_a_disjunction_is_refused_until_it_is_transformed():
     ("name", "component", "cause"),
     [
         ("second", lambda x: pyo.Objective(expr=x[0]), "several active objectives: worth, second"),
-        ("one_of", lambda x: pyo.SOSConstraint(var=x, sos=1), r"SOSConstraint \(one_of\)"),
+        ("rule", lambda x: pyo.LogicalConstraint(expr=pyo.BooleanVar()), r"LogicalConstraint \(rule\)"),
     ],
 )
 def test_what_cannot_be_solved_is_refused_by_name(name, component, cause):

@@ -4,23 +4,26 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
-from pyomo.core import Block, Constraint, Objective, Suffix, value
+from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix, value
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import identify_variables
+from pyomo.core.kernel.block import IBlock
 from pyomo.repn import generate_standard_repn
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array
 
 from misqp.core.problem import Vector
+from misqp.miqp.ordered_sets import OrderedSet
 from misqp.plugins.pyomo.tape import Tape
 
 # A computed bound such as 0.3 / 0.1 is meant to admit the whole number beside it.
 BOUND_ROUNDING = 1e-9
+SUPPORTED = (Block, Constraint, Objective, SOSConstraint, Suffix)
 
 
 class PyomoProblem:
-    """A model in minimising form. Its variables are the unfixed ones that active rows or the objective use."""
+    """A model in minimising form. Its variables are the unfixed ones in use, and every member of a set."""
 
     def __init__(self, block: Any) -> None:
         _check_supported(block)
@@ -38,15 +41,29 @@ class PyomoProblem:
         for expression in [self.cost, *(row.body for row in constraints)]:
             for variable in identify_variables(expression, include_fixed=False):
                 self.columns.setdefault(variable, len(self.columns))
+        sets = [self._ordered_set(each) for each in block.component_data_objects(SOSConstraint, active=True)]
+        self.sets = [each for each in sets if each.columns.size > each.order]
         self.variables = list(self.columns)
         self.lower, self.upper = _sides(self.variables)
         self.integrality = np.array([_is_integer(variable) for variable in self.variables], dtype=np.int8)
         self.values = np.array([variable.value for variable in self.variables], dtype=float)  # None gives NaN.
+        for j, variable in enumerate(self.variables):
+            if variable.fixed:
+                self.lower[j] = self.upper[j] = value(variable)
+                self.integrality[j] = 0
 
         terms = [generate_standard_repn(row.body, quadratic=False) for row in constraints]
         self.linear = [row for row, parts in zip(constraints, terms, strict=True) if parts.is_linear()]
         self.nonlinear = [row for row, parts in zip(constraints, terms, strict=True) if not parts.is_linear()]
         self._linear_terms = [parts for parts in terms if parts.is_linear()]
+
+    def _ordered_set(self, component: Any) -> OrderedSet:
+        items = component.get_items() if hasattr(component, "get_items") else component.items()  # As the kernel has it.
+        members = [variable for variable, _ in sorted(items, key=lambda item: value(item[1]))]
+        columns = [self.columns.setdefault(variable, len(self.columns)) for variable in members]
+        if len(set(columns)) < len(columns):
+            raise ValueError(f"the special ordered set {component.name} lists a variable twice")
+        return OrderedSet(np.array(columns, dtype=np.intp), component.level)
 
     @property
     def bounds(self) -> Bounds:
@@ -55,7 +72,7 @@ class PyomoProblem:
     def without_value(self) -> Any:
         """The first variable or constraint whose sides are crossed, or an integer's that hold no whole number."""
         items = [*self.variables, *self.linear, *self.nonlinear]
-        lower, upper = _sides(items)
+        lower, upper = np.hstack([[self.lower, self.upper], _sides([*self.linear, *self.nonlinear])])
         integers = np.flatnonzero(self.integrality)
         lower[integers] = np.ceil(lower[integers] - BOUND_ROUNDING)
         upper[integers] = np.floor(upper[integers] + BOUND_ROUNDING)
@@ -103,13 +120,15 @@ class PyomoProblem:
 
 
 def _check_supported(block: Any) -> None:
+    if isinstance(block, IBlock):  # The kernel has no other conditions than constraints and sets.
+        return
     if not isinstance(block, BlockData):
-        raise TypeError(f"model must be a ConcreteModel or a Block of pyomo.environ, not {type(block).__name__}")
+        raise TypeError(f"model must be a ConcreteModel or a Block, not {type(block).__name__}")
     if not block.is_constructed():
         raise ValueError("the model is abstract: solve what its create_instance() returns")
     for component in block.component_objects(active=True):
         # What can be switched on and off is a condition on the solution, so ignoring it would give a wrong answer.
-        if not isinstance(component, ActiveComponent) or component.ctype in (Block, Constraint, Objective, Suffix):
+        if not isinstance(component, ActiveComponent) or component.ctype in SUPPORTED:
             continue
         if any(item.active for item in component.values()):
             raise ValueError(

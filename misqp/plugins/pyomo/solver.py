@@ -1,25 +1,21 @@
 """The object that ``SolverFactory("misqp")`` returns."""
 
-import textwrap
+import sys
 import time
 from collections.abc import Mapping
-from typing import Any, Self
+from contextlib import ExitStack
+from typing import Any
 
 import numpy as np
-from pyomo.common.collections import Bunch
+from pyomo.common.collections import ComponentMap
 from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
-from pyomo.opt import Solution, SolutionStatus, SolverFactory, SolverResults, TerminationCondition
-from scipy.optimize import OptimizeResult
+from pyomo.core.kernel.block import IBlock
+from pyomo.opt import OptSolver, Solution, SolutionStatus, SolverFactory, SolverResults, TerminationCondition
 
-from misqp import __version__
-from misqp.api.inputs import as_problem
-from misqp.api.minimize import minimize
 from misqp.core.options import Options
 from misqp.core.status import Status
-from misqp.plugins.pyomo.model import PyomoProblem
-from misqp.plugins.pyomo.tape import Tape
-from misqp.plugins.quadratic import solve_quadratic
+from misqp.plugins.pyomo.solving import VERSION, Answer, solve_model
 
 TERMINATIONS = {
     Status.OPTIMAL: TerminationCondition.optimal,
@@ -33,13 +29,19 @@ TERMINATIONS = {
     Status.NUMERICAL: TerminationCondition.solverFailure,
 }
 SOLUTION_STATUSES = {Status.OPTIMAL: SolutionStatus.optimal, Status.LOCAL: SolutionStatus.locallyOptimal}
-# Scripts pass these to any solver. They concern files and labels, of which there are none here.
-FILE_KEYWORDS = frozenset(["keepfiles", "logfile", "report_timing", "solver_io", "suffixes", "symbolic_solver_labels"])
-CONFLICT_WIDTH = 400
+# Scripts pass these to any solver. They concern files, labels and programs, of which there are none here.
+FILE_KEYWORDS = frozenset(
+    [
+        *("executable", "validate", "solver_io", "io_options", "file_determinism", "symbolic_solver_labels"),
+        *("skip_trivial_constraints", "output_fixed_variable_bounds", "solnfile", "warmstart_file"),
+        *("keepfiles", "logfile", "report_timing", "suffixes", "select", "save_results"),
+    ]
+)
+CAPABILITIES = ("linear", "integer", "quadratic_objective", "quadratic_constraint", "sos1", "sos2")
 
 
 @SolverFactory.register("misqp", doc="Mixed-integer linear, quadratic and nonlinear models")
-class MISQP:
+class MISQP(OptSolver):
     """A Pyomo solver. Get one from ``SolverFactory("misqp")``.
 
     A model with linear constraints and a linear or quadratic objective goes to branch and cut, and any other to
@@ -57,13 +59,8 @@ class MISQP:
 
     def __init__(self, options: Mapping[str, Any] | None = None, **ignored: Any) -> None:
         _check_keywords(ignored)
-        self.options = Bunch(**(options or {}))
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        pass
+        super().__init__(type=self.name, options=options)
+        self._capabilities.update(dict.fromkeys(CAPABILITIES, True))
 
     def available(self, exception_flag: bool = True) -> bool:
         """Return True, as there is no program to find.
@@ -85,7 +82,7 @@ class MISQP:
 
     def version(self) -> tuple[int, ...]:
         """Return misqp's version as numbers."""
-        return tuple(int(part) for part in __version__.split(".")[:3])
+        return VERSION
 
     def solve(
         self,
@@ -96,6 +93,7 @@ class MISQP:
         load_solutions: bool = True,
         warmstart: bool = False,
         options: Mapping[str, Any] | None = None,
+        options_string: str | None = None,
         **ignored: Any,
     ) -> SolverResults:
         """Solve the active part of a model.
@@ -115,8 +113,10 @@ class MISQP:
             Start branch and cut from the variables' values. A nonlinear model always starts from them.
         options : dict, optional
             misqp's options for this solve, over those of the solver object.
+        options_string : str, optional
+            More of them, as in ``"node_limit=100 mip_rel_gap=0"``.
         **ignored
-            Pyomo's keywords about files, such as ``keepfiles``.
+            Pyomo's keywords about files. Only ``logfile`` has an effect: it gets the progress.
 
         Returns
         -------
@@ -124,22 +124,33 @@ class MISQP:
             With the termination condition, misqp's message and the bounds on the objective.
         """
         _check_keywords(ignored)
+        settings = self._settings(options, options_string, timelimit)
         began = time.perf_counter()
-        settings = Options({**self.options, **(options or {})}).with_defaults(print_level=2 if tee else 0)
+        with ExitStack() as files:
+            logs: list[Any] = [sys.stdout] if tee or settings["print_level"] else []
+            if ignored.get("logfile") is not None:
+                logs.append(files.enter_context(open(ignored["logfile"], "w", encoding="utf-8")))
+            answer = solve_model(model, settings, warmstart, logs)
+
+        results = _report(answer)
+        results.problem.name, results.solver.name = model.name, self.name
+        results.solver.time = results.solver.wallclock_time = time.perf_counter() - began
+        if len(results.solution) and load_solutions:
+            if isinstance(model, IBlock):
+                model.load_solution(results.solution(0))
+            else:  # Only a whole model has a store of solutions.
+                (model.solutions if hasattr(model, "solutions") else ModelSolutions(model)).load_from(results)
+                results.solution.clear()
+        return results
+
+    def _settings(self, options: Mapping[str, Any] | None, text: str | None, timelimit: float | None) -> Options:
+        settings = Options()
+        for layer in (self.options, options or {}, self._options_string_to_dict(text or "")):
+            for name, value in layer.items():
+                settings["time_limit" if name == "timelimit" else name] = value  # As `pyomo solve` spells it.
         if timelimit is not None:
             settings["time_limit"] = timelimit
-        flat = PyomoProblem(model)
-        settings["time_limit"] = max(settings["time_limit"] - (time.perf_counter() - began), 0)
-        result = _solve(flat, settings, warmstart)
-
-        results = _report(flat, result)
-        results.problem.name, results.solver.name = model.name, self.name
-        results.solver.wallclock_time = time.perf_counter() - began
-        if len(results.solution) and load_solutions:
-            # Only a whole model has a store of solutions.
-            (model.solutions if hasattr(model, "solutions") else ModelSolutions(model)).load_from(results)
-            results.solution.clear()
-        return results
+        return settings
 
 
 def _check_keywords(keywords: dict[str, Any]) -> None:
@@ -147,72 +158,46 @@ def _check_keywords(keywords: dict[str, Any]) -> None:
         raise TypeError(f"unexpected keyword {keyword!r}; misqp's options go in options={{...}}")
 
 
-def _solve(model: PyomoProblem, options: Options, warmstart: bool) -> OptimizeResult:
-    if (item := model.without_value()) is not None:
-        message = f"The bounds of {item.name} leave it no value."
-        return OptimizeResult(status=Status.INFEASIBLE, message=message, feasible=False)
-    x0 = np.clip(np.nan_to_num(model.values), model.lower, model.upper)
-    if not model.nonlinear and (quadratic := model.quadratic_cost()) is not None:
-        H, c, constant = quadratic
-        problem = as_problem(H, c, model.bounds, model.linear_rows(), model.integrality)
-        result = solve_quadratic(problem, constant, options, x0 if warmstart else None)
-        if result.status == Status.INFEASIBLE and "multipliers" in result:
-            result.message = _conflict(model, result)
-        return result
-    cost, rows = Tape([model.cost], model.columns), [*model.linear_rows(), *model.nonlinear_rows()]
-    result = minimize(
-        lambda x: cost(x)[0], x0, integrality=model.integrality, bounds=model.bounds, constraints=rows, options=options
-    )
-    if result.status == Status.NO_FEASIBLE_POINT and (row := model.most_violated(result.x)) is not None:
-        result.message += f" In the model, {row.name} is violated most."
-    return result
-
-
-def _conflict(model: PyomoProblem, result: OptimizeResult) -> str:
-    """What a certificate of infeasibility involves, by the model's own names."""
-    names = [model.linear[i].name for i in np.flatnonzero(result.multipliers)]
-    names += [f"the bounds of {model.variables[j].name}" for j in np.flatnonzero(result.bound_multipliers)]
-    return f"These cannot all hold: {textwrap.shorten(', '.join(names), CONFLICT_WIDTH)}."
-
-
-def _report(model: PyomoProblem, result: OptimizeResult) -> SolverResults:
-    results = SolverResults()
+def _report(answer: Answer) -> SolverResults:
+    results, model = SolverResults(), answer.model
     solver, problem = results.solver, results.problem
-    solver.termination_condition = TERMINATIONS[result.status]
+    solver.termination_condition = TERMINATIONS[answer.status]
     solver.status = TerminationCondition.to_solver_status(solver.termination_condition)
-    solver.message = solver.termination_message = result.message
+    solver.message = solver.termination_message = answer.result.message
     problem.number_of_variables = len(model.variables)
     problem.number_of_integer_variables = int(model.integrality.sum())
+    problem.number_of_continuous_variables = len(model.variables) - int(model.integrality.sum())
+    problem.number_of_binary_variables = sum(variable.is_binary() for variable in model.variables)
     problem.number_of_constraints = len(model.linear) + len(model.nonlinear)
     problem.number_of_objectives = int(model.objective is not None)
     if model.objective is not None:
         problem.sense = model.objective.sense
-
-    has_point = result.feasible and result.status not in (Status.UNBOUNDED, Status.NUMERICAL)
-    reached = result.fun if has_point else np.inf
-    proved = result.get("mip_dual_bound", reached if result.status == Status.OPTIMAL else -np.inf)
-    problem.lower_bound, problem.upper_bound = (proved, reached) if model.sign > 0 else (-reached, -proved)
-    if has_point:
-        results._smap = symbols = SymbolMap()
-        results.solution.insert(_solution(model, result, symbols))
+    problem.lower_bound, problem.upper_bound = (answer.bound, answer.objective)[:: model.sign]
+    if answer.has_point:
+        results.solution.insert(solution := _solution(answer))
+        results._smap = solution.symbol_map
     return results
 
 
-def _solution(model: PyomoProblem, result: OptimizeResult, symbols: SymbolMap) -> Solution:
-    solution = Solution()
-    solution.status = SOLUTION_STATUSES.get(result.status, SolutionStatus.feasible)
-    solution._cuid = False
+def _solution(answer: Answer) -> Solution:
+    solution, model = Solution(), answer.model
+    solution.status = SOLUTION_STATUSES.get(answer.status, SolutionStatus.feasible)
+    solution.gap = abs(answer.objective - answer.bound) if np.isfinite(answer.bound) else None
+    solution._cuid, solution.symbol_map = False, SymbolMap()
 
-    def record(table: dict[str, Any], items: list[Any], field: str, values: np.ndarray) -> None:
-        for item, number in zip(items, values.tolist(), strict=True):
-            table.setdefault(symbols.getSymbol(item, lambda item: item.name), {})[field] = number + 0.0
+    def record(table: dict[str, Any], field: str, values: Mapping[Any, float] | None) -> None:
+        for item, number in (values or {}).items():
+            # A block outside a model, or a kernel's part, need not have a name of its own.
+            symbol = solution.symbol_map.getSymbol(item, lambda item: _unique(item.name, solution.symbol_map))
+            table.setdefault(symbol, {})[field] = number
 
-    record(solution.variable, model.variables, "Value", result.x)
+    record(solution.variable, "Value", answer.values())
+    record(solution.variable, "Rc", answer.reduced_costs())
+    record(solution.constraint, "Dual", answer.duals())
     if model.objective is not None:
-        record(solution.objective, [model.objective], "Value", np.array([model.sign * result.fun]))
-    if result.success and not model.integrality.any():
-        # Pyomo's duals are the slopes of the objective in each side, whatever its sense.
-        record(solution.constraint, [*model.linear, *model.nonlinear], "Dual", model.sign * result.multipliers)
-        if "bound_multipliers" in result:
-            record(solution.variable, model.variables, "Rc", model.sign * result.bound_multipliers)
+        record(solution.objective, "Value", ComponentMap([(model.objective, answer.objective)]))
     return solution
+
+
+def _unique(name: str | None, symbols: SymbolMap) -> str:
+    return name if name and name not in symbols.bySymbol else f"{name}#{len(symbols.bySymbol)}"
