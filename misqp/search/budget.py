@@ -40,6 +40,12 @@ class Budget:
     def is_at_cap(self) -> bool:
         return self.work >= self._most_work or self._context.evaluator.count >= self._most_evaluations
 
+    @property
+    def has_reserve(self) -> bool:
+        """Whether the last sweep may go on, which has an allowance of its own beyond the cap."""
+        factor, count = 1 + EFFORT.reserve, self._context.evaluator.count
+        return self.work < factor * self._most_work and count < factor * self._most_evaluations
+
     def renew(self, share: float = 1.0) -> None:
         """From now on allow this share of the patience, or more if it took long to get here."""
         evaluator, gradient = self._context.evaluator, self._context.problem.n + 1

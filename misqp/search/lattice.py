@@ -26,7 +26,8 @@ class Lattice:
     """The points x = origin + basis @ y for whole y between `lower` and `upper`.
 
     The functions are the objective, the nonlinear rows, and then the linear rows `A @ y + offsets`. Their sides are
-    widened by what the slacks can add. The slacks themselves stay at their values in `origin`.
+    widened by what the slacks can add. The slacks themselves stay at their values in `origin`. Unless it
+    `is_exact`, so do other continuous variables, and the objective is only an estimate of what a trial would reach.
     """
 
     columns: Indices
@@ -39,6 +40,7 @@ class Lattice:
     function_lower: Vector
     function_upper: Vector
     slacks: list[Slack]
+    is_exact: bool = True
 
     def points(self, y: Table) -> Table:
         return self.origin + y @ self.basis.T
@@ -82,6 +84,27 @@ def as_lattice(state: State) -> Lattice | None:
                 slacks.append(Slack(int(row), price, least, most, side))
     box = state.lower[columns], state.upper[columns]
     return Lattice(columns, origin, basis, *box, A @ basis, A @ origin, wide_lower, wide_upper, slacks)
+
+
+def held_lattice(state: State) -> Lattice | None:
+    """Hold the continuous variables instead, if some nonlinear row is in integers alone.
+
+    The rows that a continuous variable could mend are left out, and the nonlinear ones are priced by their multipliers.
+    """
+    problem, structure = state.problem, state.derivatives.structure
+    free = problem.lower < problem.upper
+    columns, continuous = np.flatnonzero(free & state.integer), free & ~state.integer
+    is_soft = (structure.varying | (structure.constant != 0))[:, continuous].any(axis=1)
+    if not columns.size or not (structure.varying.any(axis=1) & ~is_soft)[1:].any():
+        return None
+    origin, basis = np.where(free & state.integer, 0.0, state.best.x), np.eye(problem.n)[:, columns]
+    whole = ~problem.A[:, continuous].any(axis=1)
+    lower = np.append(np.where(is_soft, -np.inf, state.function_lower), problem.row_lower[whole])
+    upper = np.append(np.where(is_soft, np.inf, state.function_upper), problem.row_upper[whole])
+    prices = np.append(0.0, state.incumbent.multipliers[len(problem.A) :]) * is_soft
+    slacks = [Slack(int(row), prices[row], -np.inf, np.inf, 0.0) for row in np.flatnonzero(prices)]
+    A, box = problem.A[whole], (state.lower[columns], state.upper[columns])
+    return Lattice(columns, origin, basis, *box, A @ basis, A @ origin, lower, upper, slacks, is_exact=False)
 
 
 def _substitute(state: State, origin: Vector, basis: Table) -> Indices:

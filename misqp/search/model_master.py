@@ -29,11 +29,11 @@ class ExactModel:
         state, model = self.state, self.model
         if self.master is None or (self.rounds >= MODELS.exact_rounds and state.beats(state.best, self.mark)):
             self.master, self.mark, self.rounds = Master(state), state.best, 0
-            _, is_convex = yield from _pose(self.master, model, state.best.x)
+            _, is_convex = yield from pose(self.master, model, state.best.x)
             if is_convex and not model.rows.any():
                 return (yield from self._solve_outright(self.master))
         discoveries = state.discoveries
-        yield from _try_proposals(self.master, model)
+        yield from try_proposals(self.master, model)
         self.rounds = self.rounds + 1 if state.discoveries > discoveries else MODELS.exact_rounds
         return Report(self.rounds < MODELS.exact_rounds)
 
@@ -70,10 +70,10 @@ class LocalModel:
         master = Master(state)
         reach = np.where(state.integer, self.reach, MODELS.continuous_reach * np.maximum(state.scale, np.abs(x)))
         master.confine(x, np.where(state.derivatives.structure.varying[~model.exact].any(axis=0), reach, np.inf))
-        anchor, _ = yield from _pose(master, model, x)
-        points = yield from _try_proposals(master, model)
+        anchor, _ = yield from pose(master, model, x)
+        points = yield from try_proposals(master, model)
         if points and not any(point.feasible for point in points):
-            yield from _try_proposals(master, model)
+            yield from try_proposals(master, model)
         if state.has_curved_general_integers and not state.beats(state.best, self.mark):
             yield from _try_runners_up(master)
 
@@ -87,7 +87,7 @@ class LocalModel:
         return Report(self.failures < (MODELS.local_rounds if state.has_curved_general_integers else 1))
 
 
-def _pose(master: Master, model: Quadratic, x: Vector) -> Task[tuple[Vector, bool]]:
+def pose(master: Master, model: Quadratic, x: Vector) -> Task[tuple[Vector, bool]]:
     """Give the master the model's curvature and tangents at its relaxed solution.
 
     Returns that point, and whether the curvature is the Lagrangian's own, with nothing cut off to make it convex.
@@ -106,7 +106,7 @@ def _pose(master: Master, model: Quadratic, x: Vector) -> Task[tuple[Vector, boo
     return x, is_convex
 
 
-def _try_proposals(master: Master, model: Quadratic) -> Task[list[Point]]:
+def try_proposals(master: Master, model: Quadratic) -> Task[list[Point]]:
     """Solve for the new assignments among the master's best, and cut off those that turn out infeasible."""
     state, points = master.state, []
     master.exclude_tried()
@@ -129,8 +129,7 @@ def _try_runners_up(master: Master) -> Task[None]:
     state, incumbent = master.state, master.state.incumbent
     if not incumbent.point.feasible or not (candidates := _runners_up(master)):
         return
-    values = yield from state.evaluator.values(np.array(candidates))
-    estimates = values[:, 0] - values[:, 1:] @ incumbent.multipliers[len(state.problem.A) :]
+    estimates = state.lagrangian((yield from state.evaluator.values(np.array(candidates))))
     for k in np.argsort(estimates)[: MODELS.proposals]:
         yield from state.solve(candidates[k], state.target, master.hessian)
 

@@ -72,9 +72,7 @@ class OuterApproximation:
         alone = varying[np.count_nonzero(varying & state.integer, axis=1) == 1].any(axis=0)
         for j in np.flatnonzero(state.binary & alone):
             for value in (state.lower[j], state.upper[j]):
-                lower, upper = state.lower.copy(), state.upper.copy()
-                lower[j] = upper[j] = value
-                points.append(np.clip(state.best.x, *state.propagator.tighten(lower, upper)))
+                points.append(np.clip(state.best.x, *state.box_with(j, value)))
         return np.array(points)
 
     def _learn(self, trial: Trial, reach: float) -> Task[None]:

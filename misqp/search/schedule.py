@@ -6,7 +6,8 @@ from misqp.search.blocks import Blocks
 from misqp.search.convexity import looks_convex
 from misqp.search.descent import LinearModel
 from misqp.search.fitting import exact_model, is_affordable
-from misqp.search.lattice import as_lattice
+from misqp.search.flips import sweep_flips
+from misqp.search.lattice import as_lattice, held_lattice
 from misqp.search.master import Master
 from misqp.search.model_master import ExactModel, LocalModel
 from misqp.search.outer import OuterApproximation
@@ -15,6 +16,8 @@ from misqp.search.settings import EFFORT, MODELS, TRIALS, TURNS
 from misqp.search.shifts import Shifts
 from misqp.search.stage import Stage
 from misqp.search.state import State, as_trial
+from misqp.search.switches import SwitchModel, find_switches
+from misqp.search.tables import Tables, has_few_levels
 from misqp.search.tabu_functions import TabuOnFunctions
 from misqp.search.tabu_model import TabuOnModel
 from misqp.trust.context import Context
@@ -37,7 +40,10 @@ def search(context: Context, start: Point) -> Task[LocalResult]:
     if not _has_no_point(state):
         yield from state.solve(trial.point.x)
         stages = yield from _plan(state)
-        yield from _take_turns(state, stages, (yield from _patience(state)))
+        patience = yield from _patience(state)
+        while not (yield from _take_turns(state, stages, patience)) and not _has_diverged(state):
+            if "flips" not in TURNS.shares or not (yield from sweep_flips(state)):
+                break
     point, multipliers, reason = state.incumbent
     if _has_diverged(state):
         reason = Reason.DIVERGED
@@ -71,8 +77,11 @@ def _patience(state: State) -> Task[float]:
     return min(1.0, EFFORT.convex_patience * (EFFORT.convex_offset + state.problem.n)) if is_convex else 1.0
 
 
-def _take_turns(state: State, stages: dict[str, Stage], patience: float) -> Task[None]:
-    """Give each step to the stage that has had the least of its share. A gain wakes the stages that had retired."""
+def _take_turns(state: State, stages: dict[str, Stage], patience: float) -> Task[bool]:
+    """Give each step to the stage that has had the least of its share, and say whether one ended the search.
+
+    A gain wakes the stages that had retired.
+    """
     budget, mark = state.budget, state.best
     # As if each had made one step as dear as the first run: the most promising go several times before the rest.
     waits = {name: budget.work / (TURNS.shares[name] * stage.promise) for name, stage in stages.items()}
@@ -91,7 +100,7 @@ def _take_turns(state: State, stages: dict[str, Stage], patience: float) -> Task
         budget.charge_calls()
         # A proof rests on sampled evidence, so a user who asks for more effort gets it regardless.
         if report.proved and budget.effort <= 1:
-            return
+            return True
 
         gained = state.beats(state.best, mark)
         waits[name] += (budget.work - work) / (
@@ -104,6 +113,7 @@ def _take_turns(state: State, stages: dict[str, Stage], patience: float) -> Task
             waits, barren = {name: max(wait, now) for name, wait in waits.items()}, dict.fromkeys(stages, 0)
         elif not report.has_more or barren[name] >= most_barren:
             del barren[name]
+    return False
 
 
 def _plan(state: State) -> Task[dict[str, Stage]]:
@@ -122,6 +132,10 @@ def _plan(state: State) -> Task[dict[str, Stage]]:
         if lattice is not None:
             stages["walk"] = TabuOnFunctions(state, lattice)
         stages["model"] = LocalModel(state) if is_affordable(state, MODELS.local_gradients) else LinearModel(state)
+        if (switching := find_switches(state)) is not None:
+            stages["switches"] = SwitchModel(state, switching)
+    if (integers := lattice or held_lattice(state)) is not None and has_few_levels(state, integers):
+        stages["tables"] = Tables(state, integers)
     stages["outer"] = OuterApproximation(state)
     if state.has_curved_general_integers:
         stages["shifts"] = Shifts(state)

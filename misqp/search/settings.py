@@ -23,6 +23,8 @@ class Effort:
     # However often it gains, the search ends at these. The work is for up to 100 variables, and grows in step beyond.
     most_work: float = 8e6
     most_gradients: int = 500
+    # The last sweep over the neighbouring assignments may pass those by this share.
+    reserve: float = 0.5
     # Stopping without a feasible point is worse than stopping with a poor one.
     infeasible_patience: float = 2.0
     # A first run that can be beaten usually is beaten soon, so until then the search has this share of its patience.
@@ -38,7 +40,18 @@ class Turns:
 
     # The part of the work that each stage gets. A stage that is not listed does not run.
     shares: dict[str, float] = field(
-        default_factory=lambda: {"tabu": 2, "walk": 4, "blocks": 2, "model": 1, "outer": 1, "shifts": 1, "restarts": 1}
+        default_factory=lambda: {
+            "tabu": 2,
+            "walk": 4,
+            "tables": 8,
+            "blocks": 2,
+            "switches": 8,
+            "model": 1,
+            "outer": 1,
+            "shifts": 1,
+            "restarts": 1,
+            "flips": 1,  # The last sweep, which takes no turns.
+        }
     )
     # A step that gains is charged this many times less.
     reward: float = 5.0
@@ -149,6 +162,7 @@ class Models:
     # How many steps in a row may gain nothing. An exact model's steps cost no evaluations.
     exact_rounds: int = 12
     local_rounds: int = 5
+    switch_rounds: int = 2
     # A tilt of the objective moves each integer's relaxed value by about this much. It grows while nothing new comes.
     first_tilt: float = 0.1
     tilt_growth: float = 1.3
@@ -178,4 +192,23 @@ class Walks:
     trail: int = 4
 
 
-EFFORT, TURNS, TRIALS, MASTERS, MODELS, WALKS = Effort(), Turns(), Trials(), Masters(), Models(), Walks()
+@dataclass(frozen=True, slots=True)
+class Additive:
+    """Models with a table for each integer."""
+
+    # Each entry costs an evaluation, and the fit is dense: so many for the average integer, and so many in all.
+    most_levels: int = 20
+    most_entries: int = 300
+    most_samples: int = 1500
+    # The partial choices kept: enough for every sum of weights with three or four digits, but fewer with many rows.
+    width: int = 20_000
+    beam_entries: int = 200_000
+    # The price of an entry of the beam, against one that a compiled walk updates.
+    entry_work: float = 4.0
+    # A step evaluates this many points a variable, and so many steps in a row may gain nothing.
+    batch: int = 3
+    rounds: int = 12
+
+
+EFFORT, TURNS, TRIALS, MASTERS = Effort(), Turns(), Trials(), Masters()
+MODELS, WALKS, TABLES = Models(), Walks(), Additive()

@@ -64,6 +64,7 @@ class State:
         self.function_lower = np.concatenate([[-np.inf], problem.nonlinear_lower])
         self.function_upper = np.concatenate([[np.inf], problem.nonlinear_upper])
         self.sizes = context.scales.functions
+        self.function_tolerance = np.append(0.0, self.evaluator.row_tolerance[len(problem.A) :])
         self.solved: dict[bytes, Point | None] = {}
         self.incumbent = first
         self.model: Quadratic | None = None
@@ -111,6 +112,17 @@ class State:
 
     def jacobian_at(self, point: Point) -> Task[Table]:
         return (yield from self.derivatives.at(point)) if self.model is None else self.model.jacobian_at(point.x)
+
+    def values(self, X: Table) -> Task[Table]:
+        """The functions at each row of X, from the exact model if there is one."""
+        if self.model is None:
+            return (yield from self.evaluator.values(X))
+        self.budget.charge_calls(len(X) / 20)
+        return np.array([self.model.values_at(x) for x in X]).reshape(len(X), self.sizes.size)
+
+    def lagrangian(self, values: Table) -> Vector:
+        """An estimate of what a trial would reach from points with these values, up to a constant."""
+        return values[:, 0] - values[:, 1:] @ self.incumbent.multipliers[len(self.problem.A) :]
 
     def solve_once(self, x: Vector, cutoff: float = np.inf, hessian: Table | None = None) -> Task[Trial | None]:
         """As `solve`, unless the assignment has been tried."""
@@ -178,18 +190,28 @@ class State:
         """The bounds that the linear rows imply once the integers are held at x."""
         return self.propagator.tighten(np.where(self.integer, x, self.lower), np.where(self.integer, x, self.upper))
 
+    def box_with(self, j: int, value: float) -> tuple[Vector, Vector]:
+        """The same, with only x[j] held."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[j] = upper[j] = value
+        return self.propagator.tighten(lower, upper)
+
     def wide_box(self) -> tuple[Vector, Vector]:
         x = np.clip(self.best.x, self.lower, self.upper)
         reach = np.ceil(MASTERS.reach * np.maximum(np.abs(x) / self.scale, 1.0)) * self.scale
         lower, upper = self.lower, self.upper
         return np.where(np.isinf(lower), x - reach, lower), np.where(np.isinf(upper), x + reach, upper)
 
-    def random_point(self, box: tuple[Vector, Vector] | None = None) -> Vector:
-        """A uniform draw from the box, whose far or missing bounds are brought in to the best point's surroundings."""
+    def surroundings(self, box: tuple[Vector, Vector] | None = None) -> tuple[Vector, Vector]:
+        """The box, with its far or missing bounds brought in to the best point."""
         lower, upper = box or (self.lower, self.upper)
         x = np.clip(self.best.x, lower, upper)
         size = np.maximum(np.abs(x), np.where(self.integer, 3.0, self.scale))
         reach = np.where(upper - lower <= TRIALS.near_bounds * size, np.inf, 2 * size)
-        half = 0.5 * self.integer
-        low, high = np.maximum(lower, x - reach) - half, np.minimum(upper, x + reach) + half
-        return self.problem.snap(low + self.random.random(x.size) * (high - low))
+        return np.maximum(lower, x - reach), np.minimum(upper, x + reach)
+
+    def random_point(self, box: tuple[Vector, Vector] | None = None) -> Vector:
+        """A uniform draw from the surroundings."""
+        (lower, upper), half = self.surroundings(box), 0.5 * self.integer
+        low, high = lower - half, upper + half
+        return self.problem.snap(low + self.random.random(low.size) * (high - low))
