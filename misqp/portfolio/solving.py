@@ -1,116 +1,130 @@
-"""State one portfolio problem to the solvers, and say why when it has no answer."""
+"""State a choice of weights as a `Model`, and solve it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from math import inf
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
-from misqp.core.problem import Kind, QuadraticProblem, Vector
-from misqp.core.status import Status
+from misqp.core.problem import Matrix, QuadraticProblem, Vector
 from misqp.core.watch import Watch
-from misqp.miqp.explore import explore
-from misqp.miqp.onoff.model import OnOffModel
-from misqp.miqp.onoff.relaxation import OnOffRelaxation
+from misqp.miqp.onoff.split import Split
 from misqp.miqp.settings import Settings, Solution
+from misqp.portfolio.factors import Factors
+from misqp.portfolio.goals import Goal, pursue
+from misqp.portfolio.model import Cardinality, Effort, Model, packed
 from misqp.portfolio.universe import Universe
-from misqp.qp.solve import Side, WarmStart, solve
 
-# The highest return is quoted to the user, and ends the frontier, so the usual gap would be too coarse.
-HIGHEST_RETURN_GAP = 1e-9
+# A value that is quoted to the user, or that ends the frontier, needs a finer gap than the usual one.
+QUOTED_GAP = 1e-9
 
 
 @dataclass(frozen=True, slots=True)
-class Goal:
-    """The least variance, or with a risk aversion γ the least ½γ·variance − return."""
+class Positions:
+    """The variables that stand for weights: position j adds sign[j]·x[j] to the weight of asset[j].
 
-    min_return: float = -np.inf
-    risk_aversion: float | None = None
+    Under a cap on the gross, an asset that may be long or short has a position for each. Holding both would only add
+    to the gross, the cardinality and the variance, so nothing needs to forbid it.
+    """
+
+    asset: NDArray[np.intp]
+    sign: Vector
+    lower: Vector
+    upper: Vector
+
+    @classmethod
+    def of(cls, universe: Universe) -> Self:
+        least, greatest = universe.least, universe.greatest
+        both = (least < 0) & (greatest > 0) & (universe.max_gross < inf)
+        shorts = np.flatnonzero(both)
+        return cls(
+            np.append(np.arange(universe.n), shorts),
+            np.append(np.ones(universe.n), -np.ones(shorts.size)),
+            np.append(np.where(both, 0.0, least), np.zeros(shorts.size)),
+            np.append(greatest, -least[shorts]),
+        )
+
+    def weights(self, x: Vector) -> Vector:
+        return np.asarray(np.bincount(self.asset, self.sign * x[: self.asset.size]), float)
+
+    def holding(self, weights: Vector) -> Vector:
+        signed = self.spread(weights)
+        return np.where(self.lower < 0, signed, signed.clip(min=0))
+
+    def spread(self, coefficients: Vector) -> Vector:
+        """Coefficients of the weights, along the last axis, as those of the positions."""
+        return coefficients.take(self.asset, axis=-1) * self.sign
 
 
-def formulate(universe: Universe, goal: Goal) -> QuadraticProblem:
-    """The problem but for its counts. The caller's rows come first, so that messages number them alike."""
-    n = universe.n
-    A = np.vstack([universe.A, np.ones(n)])
-    lower, upper = np.append(universe.row_lower, 1.0), np.append(universe.row_upper, 1.0)
-    if goal.min_return > -np.inf:
-        A, lower, upper = np.vstack([A, universe.mean]), np.append(lower, goal.min_return), np.append(upper, np.inf)
-    weight, c = (2.0, np.zeros(n)) if goal.risk_aversion is None else (goal.risk_aversion, -universe.mean)
-    H = weight * universe.covariance if weight else None
-    kinds = np.where(universe.has_gap, Kind.SEMI_CONTINUOUS, Kind.CONTINUOUS).astype(np.int8)
-    return QuadraticProblem(H, c, A, lower, upper, universe.least, universe.greatest, kinds)
+def formulate(universe: Universe, positions: Positions, watch: Watch) -> Model:
+    """The variables are the positions, then any factor exposures. The rows are the caller's, the net and the gross."""
+    benchmark, count = universe.benchmark, positions.asset.size
+    A = positions.spread(np.vstack([universe.A, np.ones(universe.n)]))
+    lower, upper = np.append(universe.row_lower, universe.net), np.append(universe.row_upper, universe.net)
+    if universe.max_gross < inf:
+        A = np.vstack([A, np.where(positions.lower < 0, -1.0, 1.0)])
+        lower, upper = np.append(lower, -inf), np.append(upper, universe.max_gross)
+    c = np.zeros(count) if benchmark is None else -2 * positions.spread(benchmark.covariances)
+    problem = QuadraticProblem(None, c, A, lower, upper, positions.lower, positions.upper)
+    if isinstance(universe.covariance, Factors):
+        problem = with_factors(problem, universe.covariance, positions)
+    else:
+        problem.H = hessian(universe.covariance, positions, watch)
+    cardinality = None
+    if universe.is_discrete:
+        cardinality = Cardinality(universe.allowed[positions.asset], universe.fewest, universe.most)
+    mean = np.pad(positions.spread(universe.mean), (0, problem.n - count))
+    return Model(problem, 0.0 if benchmark is None else benchmark.variance, mean, 0.0, cardinality)
+
+
+def hessian(covariance: Vector, positions: Positions, watch: Watch) -> Matrix:
+    H, n = 2 * covariance, len(covariance)
+    if positions.asset.size == n:
+        return H
+    # Long and short positions p and q get d(p² + q²) for d(p − q)². That is the same while one of them is zero, and
+    # leaves each a diagonal for the perspective bound.
+    diagonal = Split(H, n, watch).diagonal
+    H = np.ascontiguousarray(positions.spread(positions.spread(H).T))
+    shorts, longs = np.arange(n, len(H)), positions.asset[n:]
+    H[shorts, longs] = H[longs, shorts] = H[longs, shorts] + diagonal[longs]
+    return H
+
+
+def with_factors(problem: QuadraticProblem, factors: Factors, positions: Positions) -> QuadraticProblem:
+    """A variable and a row for the exposure to each factor leave H diagonal."""
+    exposures = positions.spread(factors.root.T)
+    k = len(exposures)
+    # In units of the largest loading, an exposure is about as large as a weight.
+    units = abs(exposures).max(axis=1, initial=0.0)
+    units[units == 0] = 1.0
+    return QuadraticProblem(
+        packed(sparse.diags_array(2 * np.append(factors.specific[positions.asset], units**2))),
+        np.pad(problem.c, (0, k)),
+        np.block([[problem.A, np.zeros((problem.m, k))], [exposures / units[:, None], -np.eye(k)]]),
+        np.pad(problem.row_lower, (0, k)),
+        np.pad(problem.row_upper, (0, k)),
+        np.append(problem.lower, np.full(k, -inf)),
+        np.append(problem.upper, np.full(k, inf)),
+    )
 
 
 def optimise(
     universe: Universe, goal: Goal, watch: Watch, settings: Settings, starts: Iterable[Vector] = ()
 ) -> Solution:
-    """The best portfolio. The search begins with the holdings of each of `starts`."""
-    if watch.expired():
-        return unfinished(watch)
-    problem = replace(formulate(universe, goal), integrality=None)
-    if not universe.is_discrete:
-        return solve_continuous(problem, watch, settings, next(iter(starts), np.zeros(universe.n)))
-    everyone, n = np.ones(universe.n, bool), universe.n
-    model = OnOffModel(
-        problem,
-        constant=0.0,
-        fee=np.zeros(n),
-        counted=everyone,
-        fewest=universe.fewest,
-        most=universe.most,
-        may_be_on=universe.allowed,
-        may_be_off=everyone,
-        size=n,
-        columns=np.arange(n),
-        binaries=np.full(n, -1),
-        inverted=~everyone,
-    )
-    relaxation = OnOffRelaxation(model, watch, settings, convex=True)
-    for weights in starts:
-        relaxation.start(weights)
-    return explore(relaxation)
+    """The best weights. The search begins with the holdings of each of `starts`."""
+    positions = Positions.of(universe)
+    model = formulate(universe, positions, watch)
+    points = [np.pad(positions.holding(weights), (0, model.problem.n - positions.asset.size)) for weights in starts]
+    solution = pursue(model, goal, Effort(watch, settings), points)
+    return solution if solution.x is None else replace(solution, x=positions.weights(solution.x))
 
 
-def unfinished(watch: Watch) -> Solution:
-    return Solution(Status.STOPPED if watch.interrupted else Status.TIME_LIMIT, None, np.inf, -np.inf)
-
-
-def solve_continuous(problem: QuadraticProblem, watch: Watch, settings: Settings, near: Vector) -> Solution:
-    """Start with the bounds that hold at `near`."""
-    sides = np.zeros(problem.n + problem.m, np.int8)
-    sides[: problem.n] = np.select([near <= problem.lower, near >= problem.upper], [Side.LOWER, Side.UPPER])
-    found = solve(
-        problem, watch, factorization=settings.factorization, tolerance=settings.tolerance, start=WarmStart(sides)
-    )
-    if found.status is Status.OPTIMAL:
-        x = found.x.clip(problem.lower, problem.upper)
-        return Solution(found.status, x, found.objective, found.objective, iterations=found.iterations)
-    bound = np.inf if found.status is Status.INFEASIBLE else -np.inf
-    return Solution(found.status, None, np.inf, bound, iterations=found.iterations)
+def quoting(settings: Settings) -> Settings:
+    return replace(settings, mip_rel_gap=QUOTED_GAP, print_level=0)
 
 
 def highest_return(universe: Universe, watch: Watch, settings: Settings) -> Solution:
-    quiet = replace(settings, mip_rel_gap=HIGHEST_RETURN_GAP, print_level=0)
-    return optimise(universe, Goal(risk_aversion=0.0), watch, quiet)
-
-
-def explain_infeasibility(universe: Universe, goal: Goal, watch: Watch, settings: Settings) -> str:
-    if goal.min_return > -np.inf:
-        highest = highest_return(universe, watch, settings)
-        if highest.status is Status.OPTIMAL:
-            return (
-                f"min_return is {goal.min_return:.10g}, but the highest return that these limits allow is "
-                f"{0.0 - highest.objective:.10g}."
-            )
-        if highest.status is not Status.INFEASIBLE:
-            return f"No portfolio within these limits reaches min_return, {goal.min_return:.10g}."
-    room = np.sort(universe.greatest.clip(min=0))[::-1][: universe.most].sum()
-    if room < 1 and not np.isclose(room, 1, rtol=1e-12, atol=0):
-        return f"With at most {universe.most} assets, max_weight lets the weights add up to only {room:.10g}, not 1."
-    if universe.fewest > universe.allowed.sum():
-        return f"min_assets is {universe.fewest}, but max_weight allows only {universe.allowed.sum()} assets."
-    fewest = max(universe.fewest, 1)
-    if (need := np.sort(universe.least[universe.allowed])[:fewest].sum()) > 1 and universe.least.min() >= 0:
-        return f"With at least {fewest} held, min_weight makes the weights add up to {need:.10g} or more, not 1."
-    if universe.row_lower.size:
-        return "No portfolio meets `constraints` together with the limits on weights and on the number of assets."
-    return "No allowed number of assets has weights between min_weight and max_weight that add up to 1."
+    return optimise(universe, Goal(risk_aversion=0.0), watch, quoting(settings))

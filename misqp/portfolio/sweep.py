@@ -13,11 +13,16 @@ from misqp.core.problem import Vector
 from misqp.core.status import Interrupted, Status
 from misqp.core.watch import Watch
 from misqp.miqp.settings import Settings, Solution
+from misqp.portfolio.checks import as_count
+from misqp.portfolio.conflicts import explain_infeasibility
+from misqp.portfolio.factors import FactorModel
+from misqp.portfolio.goals import Goal
 from misqp.portfolio.labels import Labels
+from misqp.portfolio.model import unfinished
 from misqp.portfolio.results import Frontier, as_portfolio
-from misqp.portfolio.solving import Goal, explain_infeasibility, highest_return, optimise, unfinished
+from misqp.portfolio.solving import highest_return, optimise
 from misqp.portfolio.tasks import Leash, Task, run_task
-from misqp.portfolio.universe import Universe, as_count, as_universe
+from misqp.portfolio.universe import Universe, as_moments, as_universe
 
 # Every fourth point is solved first, then those halfway between, and so on. The plan does not depend on the workers,
 # so neither does the answer.
@@ -32,7 +37,7 @@ GRACE_SECONDS = 0.1
 
 def frontier(
     mean: ArrayLike,
-    covariance: ArrayLike,
+    covariance: ArrayLike | FactorModel,
     *,
     points: int = 20,
     workers: Any = None,
@@ -42,12 +47,14 @@ def frontier(
     max_weight: Any = 1.0,
     constraints: Any = (),
     options: OptionsLike = None,
+    net: float = 1.0,
+    max_gross: float | None = None,
 ) -> Frontier:
     """Find the least-variance portfolios for evenly spaced returns, from the least risky portfolio's to the highest.
 
     Parameters
     ----------
-    mean, covariance, max_assets, min_assets, min_weight, max_weight, constraints
+    mean, covariance, max_assets, min_assets, min_weight, max_weight, constraints, net, max_gross
         As in `select`.
     points : int
         How many portfolios to find; at least 2.
@@ -72,7 +79,19 @@ def frontier(
     """
     options = Options(options)
     watch, points = Watch(options["time_limit"]), as_count("points", points, 2)
-    universe, labels = as_universe(mean, covariance, max_assets, min_assets, min_weight, max_weight, constraints, watch)
+    checked_mean, checked_covariance, labels = as_moments(mean, covariance, watch)
+    universe = as_universe(
+        checked_mean,
+        checked_covariance,
+        labels,
+        max_assets=max_assets,
+        min_assets=min_assets,
+        min_weight=min_weight,
+        max_weight=max_weight,
+        constraints=constraints,
+        net=net,
+        max_gross=max_gross,
+    )
     sweep = Sweep(universe, Settings.of(options), watch, points)
     with open_map(workers) as run:
         try:
@@ -180,7 +199,7 @@ class Sweep:
             weights=labels.table(np.reshape([portfolio.x for portfolio in found], (-1, universe.n))),
             assets=None if labels.index is None else tuple(labels.index),
             unconstrained_returns=curve @ universe.mean,
-            unconstrained_volatilities=np.sqrt(((curve @ universe.covariance) * curve).sum(axis=1).clip(min=0)),
+            unconstrained_volatilities=np.sqrt([universe.variance(weights) for weights in curve]),
             success=proved == self.points,
             status=status,
             message=message,

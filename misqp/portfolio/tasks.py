@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from misqp.core.problem import Vector
 from misqp.core.watch import Watch
 from misqp.miqp.settings import Settings, Solution
-from misqp.portfolio.solving import Goal, optimise, unfinished
+from misqp.portfolio.goals import Goal
+from misqp.portfolio.model import unfinished
+from misqp.portfolio.solving import optimise
 from misqp.portfolio.universe import Universe
 
 

@@ -48,6 +48,14 @@ class OnOffModel:
     binaries: NDArray[np.intp]
     inverted: NDArray[np.bool_]
 
+    @classmethod
+    def of(cls, problem: QuadraticProblem, may_be_on: NDArray[np.bool_], fewest: int, most: int) -> Self:
+        """A problem whose first variables are switches, all counted, with no fixed costs and no binaries."""
+        switches = may_be_on.size
+        everyone = np.ones(switches, bool)
+        layout = problem.n, np.arange(problem.n), np.full(switches, -1), ~everyone
+        return cls(problem, 0.0, np.zeros(switches), everyone, fewest, most, may_be_on, everyone, *layout)
+
     @property
     def switches(self) -> int:
         return self.fee.size

@@ -1,0 +1,56 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint
+
+import misqp
+from misqp.portfolio import track
+
+
+def history(n=8, periods=30, seed=0):
+    random = np.random.default_rng(seed)
+    returns = 0.002 + 0.02 * (random.normal(size=(periods, 1)) + random.normal(size=(periods, n)))
+    return returns, returns @ random.dirichlet(np.ones(n)) + random.normal(0.001, 0.001, periods)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_tracker_is_the_best_of_all_supports(seed):
+    returns, index = history(periods=[6, 30][seed % 2], seed=seed)
+    least = [0.0, 0.25, -0.5, 0.1][seed // 2]
+    best = np.inf
+    for held in itertools.chain(itertools.combinations(range(8), 2), itertools.combinations(range(8), 3)):
+        part, budget = returns[:, held], LinearConstraint(np.ones(len(held)), 1, 1)
+        x = misqp.solve_qp(part.T @ part, -index @ part, bounds=Bounds(least, 0.6), constraints=budget).x
+        best = min(best, np.mean((part @ x - index) ** 2))
+    result = track(returns, index, max_assets=3, min_weight=least, max_weight=0.6)
+    assert result.success
+    assert result.fun == pytest.approx(best, rel=1e-4)
+    assert result.fun == pytest.approx(np.mean((returns @ result.x - index) ** 2))
+    assert result.tracking_error == pytest.approx(result.fun**0.5)
+    assert result.volatility == pytest.approx(np.std(returns @ result.x, ddof=1))
+
+
+def test_a_planted_tracker_is_found_and_proved():
+    returns, _ = history(n=60, periods=40)
+    result = track(returns, returns[:, [3, 17, 40]] @ [0.5, 0.3, 0.2], max_assets=4, min_weight=0.01)
+    assert (result.success, result.fun, result.mip_gap) == (True, 0, 0)
+    assert np.flatnonzero(result.x).tolist() == [3, 17, 40]
+
+
+def test_periods_and_assets_go_by_label():
+    pd = pytest.importorskip("pandas")
+    returns, index = history()
+    dates = pd.date_range("2024-01-05", periods=30, freq="7D")
+    table, series = pd.DataFrame(returns, dates, list("ABCDEFGH")), pd.Series(index, dates)
+    result = track(table[5:], series[::-1], max_assets=3, max_weight={"C": 0})
+    assert result.weights.to_numpy() == pytest.approx(track(returns[5:], index[5:], max_assets=3, max_weight={2: 0}).x)
+    for arguments, message in [
+        ((table, series[1:]), "2024-01-05 is in returns but not in index"),
+        ((table.drop(dates[1]), series), "2024-01-12 is in index but not in returns"),
+        ((table.shift(), series), r"returns\['2024-01-05', 'A'\] is nan"),
+        ((table, series.shift()), r"index\[2024-01-05\] is nan"),
+        ((returns, index[1:]), "index has 29 entries"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            track(*arguments)
