@@ -101,9 +101,7 @@ class _Search:
             return Status.WORK_LIMIT if out_of_work else Status.TIME_LIMIT
         if tree.deep_bound < incumbent.cutoff:
             return Status.WORK_LIMIT
-        # No bound is more accurate than its QP, so a failed node that comes this close has nothing left to show.
-        doubt = relaxation.settings.tolerance * abs(incumbent.objective) if incumbent.count else 0.0
-        if tree.lost_bound < incumbent.cutoff - doubt:
+        if not incumbent.is_proved_by(tree.bound if relaxation.convex else tree.lost_bound):
             return Status.NUMERICAL
         if incumbent.count:
             return Status.OPTIMAL if relaxation.convex else Status.LOCAL

@@ -1,5 +1,6 @@
-"""The best point so far, and the cut-off that follows from it."""
+"""The best point so far, and the cut-off that follows from it. Every tree takes its gap rule from here."""
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, ceil, fabs, fmax, fmin
 from libc.string cimport memcpy
 
@@ -7,6 +8,12 @@ from misqp.core.arena cimport copy_to_array
 
 # Bounds carry rounding errors of about this relative size, so a smaller gap cannot be closed.
 cdef double LEAST_GAP = 1e-12
+# No bound is more accurate than its QP, so a node that is given up this close has nothing left to show.
+cdef double QP_ACCURACY = 1e-9
+# Objectives that differ by LEAST_GAP of their terms count as equal. In a proof they must also differ by less than this.
+cdef double ABSOLUTE_GAP = 1e-6
+# What presolve, the other reformulations and the sums themselves may lose of the objective's terms.
+cdef double ROUNDING = 4e-15
 # A bound must pass the next lower objective value by this share of a step before that value is ruled out.
 cdef double STEP_MARGIN = 1e-2
 # An objective no further than this share of a step above such a value is taken to be at it.
@@ -14,50 +21,79 @@ cdef double STEP_ROUNDING = 1e-7
 
 
 cdef class Incumbent:
-    def __init__(self, int n, double relative_gap, double constant):
+    def __init__(self, int n, double relative_gap, double constant, long doubt_limit=0, double absolute_gap=0):
         self.arena = Arena()
         self.n = n
         self.x = self.arena.doubles(n)
-        self.relative_gap = fmax(relative_gap, LEAST_GAP)
-        self.constant = constant
-        self.objective = self.cutoff = self.discarded = self.ceiling = self.enough = INFINITY
+        self.relative_gap, self.absolute_gap, self.constant = relative_gap, absolute_gap, constant
+        self.careful, self.doubts_left = doubt_limit > 0, doubt_limit
+        self.objective = self.cutoff = self.discarded = self.ceiling = self.enough = self.settled = INFINITY
         self.floor = -INFINITY
 
     @property
     def point(self):
         return copy_to_array(self.x, self.n, float) if self.count else None
 
-    cdef bint offer(self, const double* x, double objective) noexcept nogil:
+    @property
+    def bound(self):
+        """No point that has been offered or ruled out has a lower objective."""
+        cdef double least = self.objective - (DBL_EPSILON * fabs(self.objective) if self.margin else 0)
+        return fmin(self.discarded, self.objective if least >= self.enough else least)
+
+    def is_proved_by(self, double bound):
+        return bound >= self.settled
+
+    cdef bint offer(self, const double* x, double objective, double terms=-1) noexcept nogil:
         if not objective < fmin(self.objective, self.ceiling):
             return False
         memcpy(self.x, x, self.n * sizeof(double))
         self.objective = objective
         self.count += 1
+        terms = self.resolution / LEAST_GAP if terms < 0 else terms
+        self.resolution = LEAST_GAP * fmax(terms, fabs(objective))
+        if self.careful:
+            self.resolution = fmax(fmin(self.resolution, ABSOLUTE_GAP), self.absolute_gap)
+            self.margin = ROUNDING * terms if ROUNDING * terms > 0.1 * ABSOLUTE_GAP else 0
         self.update_cutoff()
         return True
 
     cdef bint excludes(self, double bound) noexcept nogil:
-        if not bound >= self.cutoff:
+        if not bound >= self.cutoff and not self.gives_up(bound):
             return False
-        if bound >= self.enough:
-            bound = fmax(bound, self.objective)
-        self.discarded = fmin(self.discarded, bound)
+        self.concede(bound - self.margin)
         return True
+
+    cdef bint gives_up(self, double bound) noexcept nogil:
+        """Nodes that only rounding keeps open are split in the hope of exact leaves, but not for ever."""
+        cdef double error = self.margin + self.node_error
+        if error == 0 or not bound + 2 * error >= self.objective:
+            return False
+        self.doubts_left -= 1
+        return self.doubts_left < 0
+
+    cdef void concede(self, double bound) noexcept nogil:
+        self.discarded = fmin(self.discarded, fmax(bound, self.objective) if bound >= self.enough else bound)
 
     cpdef void demand(self, double ceiling) noexcept:
         self.ceiling = ceiling
         self.update_cutoff()
 
     cdef void update_cutoff(self) noexcept nogil:
-        cdef double size, steps
-        self.cutoff = self.ceiling
-        if self.count:
-            size = fabs(self.objective + self.constant)
-            if self.objective < 0:
-                size = fmin(size, self.objective - self.floor)
-            self.enough = self.objective - fmax(LEAST_GAP * fabs(self.objective), self.resolution)
-            if self.step > 0:
-                # The caller's start can lie between two steps, where presolve has fixed a variable that it moves.
-                steps = ceil((self.objective - self.base) / self.step - STEP_ROUNDING)
-                self.enough = fmin(self.enough, self.base + (steps - 1 + STEP_MARGIN) * self.step)
-            self.cutoff = fmin(self.cutoff, fmin(self.enough, self.objective - self.relative_gap * size))
+        cdef double size, steps, target
+        self.cutoff, self.settled = self.ceiling, fmin(self.settled, self.ceiling)
+        if not self.count:
+            return
+        size = fabs(self.objective + self.constant)
+        if self.objective + self.constant < 0:
+            size = fmin(size, fmax(self.objective - self.floor, 0))
+        self.enough = self.objective - self.resolution
+        if self.step > 0:
+            # The caller's start can lie between two steps, where presolve has fixed a variable that it moves.
+            steps = ceil((self.objective - self.base) / self.step - STEP_ROUNDING)
+            self.enough = fmin(self.enough, self.base + (steps - 1 + STEP_MARGIN) * self.step)
+        # Values that lie a whole step apart can be told apart, however large they are.
+        target = fmin(self.enough, self.objective - fmax(self.relative_gap, 0 if self.step > 0 else LEAST_GAP) * size)
+        self.cutoff = fmin(self.ceiling, target + self.margin)
+        self.settled = fmin(self.settled, fmin(self.cutoff - self.margin, target))
+        if not (self.careful and self.step > 0):
+            self.settled = fmin(self.settled, self.objective - QP_ACCURACY * size)

@@ -12,7 +12,9 @@ cdef class Relaxation:
     def __init__(self, int n, Watch watch not None, settings):
         self.watch = watch
         self.settings = settings
-        self.incumbent = Incumbent(n, settings.mip_rel_gap, settings.constant)
+        self.incumbent = Incumbent(
+            n, settings.mip_rel_gap, settings.constant, settings.doubt_limit, settings.absolute_gap
+        )
         self.convex, self.known_bound = True, -INFINITY
         self.paths = Paths()
         self.path = self.restart_at = -1

@@ -68,6 +68,11 @@ class Settings:
     lost_constant
         The objective may be a sum of squares without its constant, and so far larger in size than what it stands for.
         The gap must then also be small against the objective's height above its least value within the bounds.
+    doubt_limit
+        If positive, every bound is lowered by its rounding error. A node that only this keeps open is split further,
+        until the question has come up this many times; the search then ends NUMERICAL.
+    absolute_gap
+        With `doubt_limit`, a gap this small is closed.
     cuts, heuristics, structure
         Whether to strengthen the root, to look for points outside the tree's order, and to look for on/off variables.
     without
@@ -91,6 +96,8 @@ class Settings:
     mip_rel_gap: float = 1e-4
     constant: float = 0.0
     lost_constant: bool = False
+    absolute_gap: float = 0.0
+    doubt_limit: int = 0
     factorization: str = "auto"
     tolerance: float = 1e-9
     seed: int = 0

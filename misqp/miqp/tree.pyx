@@ -47,7 +47,7 @@ cdef class Tree:
     def bound(self):
         """No feasible point has a lower objective."""
         left = min(self.heap.least_bound(), self.stack.least_bound(), self.lost_bound, self.deep_bound)
-        return min(left, self.incumbent.discarded, self.incumbent.objective)
+        return min(left - self.incumbent.margin, self.incumbent.bound)
 
     def run(self, long node_limit, double until, bint until_better):
         """Process nodes until none is left, the count reaches `node_limit`, or the search must stop.

@@ -1,6 +1,7 @@
 """Whether H is positive semidefinite, up to rounding."""
 
-from libc.math cimport fabs
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs, rint
 
 from misqp.core.arena cimport Arena
 from misqp.core.kernels cimport largest
@@ -8,23 +9,60 @@ from misqp.qp cimport cholesky
 from misqp.qp.matrix cimport Matrix, Row, dense_copy, row_of, sparse_arrays, sparse_copy
 
 from misqp.qp.interior.ldl import is_positive_definite
+from misqp.qp.spectrum import concavity, is_whole
 
-# Forming a singular H in floating point leaves negative eigenvalues of about n·ε against its diagonal.
-cdef double ROUNDING = 1e-10
+# Forming a singular H in floating point leaves negative eigenvalues of this size against its diagonal, times n.
+cdef double ROUNDING = 4 * DBL_EPSILON
+# Writing one to a file with twelve digits leaves them this large.
+cdef double FEW_DIGITS = 1e-10
+# Up to this many variables, the least eigenvalue of a doubtful H is found, which takes some milliseconds.
+cdef int MOST_MEASURED = 100
+# A smaller diagonal leaves ROUNDING no room to hide an eigenvalue that could matter.
+cdef double LARGE = 1e5
 
 
-cdef void classify(ScaledProblem model) except *:
+cdef double classify(ScaledProblem model, object H, bint careful) except -1:
+    model.convex = True
+    if is_diagonally_dominant(model):
+        return 0.0
+    cdef double rounding = ROUNDING * model.n, shortfall
+    # Whole numbers get no allowance for rounding: the test must then succeed with room to spare.
+    cdef bint exact = careful and model.n <= MOST_MEASURED and has_large_whole_diagonal(model) and is_whole(H)
+    if careful and is_definite(model, -rounding if exact else rounding):
+        return 0.0
+    if not is_definite(model, FEW_DIGITS):
+        declare_indefinite(model)
+        return 0.0
+    if not careful:
+        return 0.0
+    shortfall = concavity(H) if model.n <= MOST_MEASURED else FEW_DIGITS
+    if exact and shortfall > 0.0:
+        declare_indefinite(model)
+    return shortfall if model.convex and shortfall > rounding else 0.0
+
+
+cdef void declare_indefinite(ScaledProblem model) noexcept:
     cdef int j
     cdef Row row
-    model.convex = is_convex(model)
-    for j in range(0 if model.convex else model.n):
+    model.convex = False
+    for j in range(model.n):
         row = row_of(&model.H, j)
         model.diagonal[j] = largest(row.count, row.value)
 
 
-cdef bint is_convex(ScaledProblem model) except -1:
-    if is_diagonally_dominant(model):
-        return True
+cdef bint has_large_whole_diagonal(ScaledProblem model) noexcept:
+    cdef double entry, top = 0.0
+    cdef int j
+    for j in range(model.n):
+        entry = model.diagonal[j] * model.objective_unit / (model.unit[j] * model.unit[j])
+        if entry != rint(entry):
+            return False
+        top = max(top, entry)
+    return top > LARGE
+
+
+cdef bint is_definite(ScaledProblem model, double share) except -1:
+    """Whether H has a Cholesky factor once this share of its diagonal is added."""
     cdef Arena scratch = Arena()
     cdef Matrix H = sparse_copy(&model.H, scratch) if model.sparse else dense_copy(&model.H, scratch)
     cdef int j, e, n = model.n
@@ -36,7 +74,7 @@ cdef bint is_convex(ScaledProblem model) except -1:
             return False
         for e in range(j if H.dense else 0, j + 1 if H.dense else row.count):
             if row.index[e] == j:
-                row.value[e] += ROUNDING * model.diagonal[j] if model.diagonal[j] > 0.0 else 1.0
+                row.value[e] += share * model.diagonal[j] if model.diagonal[j] > 0.0 else 1.0
     if model.sparse:
         # The shift only fills the empty rows.
         return is_positive_definite(n, *sparse_arrays(&H), 1e-30 * model.curvature_scale, model.watch)

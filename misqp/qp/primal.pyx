@@ -72,7 +72,7 @@ cdef class PrimalMethod:
 
     cdef Outcome release(self, int k, double sign) noexcept nogil:
         """Move k off its side until its multiplier is zero, or another constraint takes its place."""
-        cdef double curvature, to_minimum, faint, exchanged
+        cdef double curvature, to_minimum, rate, exchanged
         cdef Obstacle obstacle
         cdef Outcome outcome
         while not self.factor.stale:
@@ -85,10 +85,12 @@ cdef class PrimalMethod:
             if obstacle.length == INFINITY:
                 return self.report_ray(sign)
             self.point.side[k] = PINNED
-            # Curvature too slight for the factor can still end the descent over a long step. Then k stays pinned.
-            faint = entry(&self.factor.leaving.dy, k) if curvature == 0.0 else 0.0
-            if faint * obstacle.length > fabs(self.point.y[k]) + self.point.dual_tolerance:
-                self.point.move(&self.factor.leaving, -self.point.y[k] / faint)
+            # A step must not turn the multiplier's sign, or k would be sent back. That happens where the curvature is
+            # too slight for the factor, or where the factor has drifted. Then k stays pinned at the turn.
+            rate = entry(&self.factor.leaving.dy, k) if curvature >= 0.0 and obstacle.k >= 0 else 0.0
+            if rate * obstacle.length > fabs(self.point.y[k]) + self.point.dual_tolerance:
+                self.point.move(&self.factor.leaving, -self.point.y[k] / rate)
+                self.factor.stale = curvature > 0.0 and self.factor.updates > 0
                 break
             self.point.move(&self.factor.leaving, sign * obstacle.length)
             self.stalled = self.stalled + 1 if obstacle.length <= self.point.tolerance[k] else 0

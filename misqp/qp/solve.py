@@ -11,16 +11,6 @@ from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.qp.solver import QPSolver
 
-# By the order of Outcome in codes.pxd.
-_STATUS_OF_OUTCOME = (
-    Status.OPTIMAL,
-    Status.INFEASIBLE,
-    Status.UNBOUNDED,
-    Status.WORK_LIMIT,
-    Status.WORK_LIMIT,
-    Status.TIME_LIMIT,
-    Status.NUMERICAL,
-)
 # With fewer variables, the iterations that a guess saves cost less than the guess.
 _WORTH_GUESSING = 100
 
@@ -52,6 +42,8 @@ class QPSolution:
     working_set: NDArray[np.int8]
     ray: Vector | None
     iterations: int
+    error: float = 0.0  # The minimum may be this much lower. Only a careful solve sets these two.
+    concavity: float = 0.0
 
 
 def default_iteration_limit(problem: QuadraticProblem) -> int:
@@ -68,9 +60,11 @@ def solve(
     iteration_limit: int | None = None,
     x0: Vector | None = None,
     start: WarmStart | None = None,
+    convex: bool | None = None,
+    careful: bool = False,
 ) -> QPSolution:
     """Solve the problem with its integrality ignored."""
-    solver = QPSolver(problem, watch, factorization, tolerance)
+    solver = QPSolver(problem, watch, factorization, tolerance, 0, convex, careful)
     if start is not None:
         solver.start_from(start.working_set, x0 if start.x is None else start.x, start.multipliers)
     elif x0 is not None:
@@ -82,16 +76,17 @@ def solve(
     limit = default_iteration_limit(problem) if iteration_limit is None else min(iteration_limit, 2**31 - 1)
     # A strictly convex problem is long solved by then. One of low rank can take ten times as many iterations.
     patience = 4 * problem.n + 2 * problem.m if may_guess else limit
-    outcome, x, multipliers, working_set, ray = solver.solve(min(limit, patience))
-    if _STATUS_OF_OUTCOME[outcome] is Status.WORK_LIMIT and patience < limit:
+    status, x, multipliers, working_set, ray = solver.solve(min(limit, patience))
+    if status is Status.WORK_LIMIT and patience < limit:
         solver.guess_start()
-        outcome, x, multipliers, working_set, ray = solver.solve(limit - solver.iterations)
+        status, x, multipliers, working_set, ray = solver.solve(limit - solver.iterations)
     watch.reraise()
-    status = _STATUS_OF_OUTCOME[outcome]
+    np.minimum(np.maximum(x, problem.lower, out=x), problem.upper, out=x)
+    objective = solver.objective if status is Status.OPTIMAL else problem.objective(x)
     if status is Status.OPTIMAL and not solver.convex:
         status = Status.LOCAL
     elif status is Status.TIME_LIMIT and watch.interrupted:
         status = Status.STOPPED
-    np.minimum(np.maximum(x, problem.lower, out=x), problem.upper, out=x)
-    objective = solver.objective if outcome == 0 else problem.objective(x)
-    return QPSolution(status, x, objective, multipliers, working_set, ray, solver.iterations)
+    return QPSolution(
+        status, x, objective, multipliers, working_set, ray, solver.iterations, solver.error, solver.concavity
+    )

@@ -15,8 +15,13 @@ cdef class QPSolver:
     cdef readonly long iterations
     # The optimum; after a cut-off or a limit, a lower bound, which may be −inf.
     cdef readonly double objective
+    # The rest is zero unless the solver is careful. After SOLVED or CUT_OFF, the minimum may be this much lower.
+    cdef readonly double error
+    # The share of its diagonal by which an H that counts as convex falls short of it.
+    cdef readonly double concavity
 
-    # Goes on from the current factor, whatever has changed.
+    # Goes on from the current factor, whatever has changed. With LONG_MAX for the limit it still ends, if need be
+    # in FAILED.
     cdef Outcome run(self, double cutoff, long iteration_limit) noexcept nogil
     cdef void set_bounds(self, int k, double lower, double upper) noexcept nogil
     cdef void set_cost(self, int j, double cost) noexcept nogil
@@ -40,8 +45,9 @@ cdef class QPSolver:
     cdef DualMethod dual
     cdef PrimalMethod primal
     cdef Outcome outcome
-    cdef bint started, guessed
+    cdef bint started, guessed, careful
     cdef double** saved
+    cdef Outcome try_methods(self, double cutoff, long iteration_limit) noexcept nogil
     cdef Outcome alternate(self, double cutoff) noexcept nogil
     cdef Outcome run_primal(self, bint stationary) noexcept nogil
     cdef Outcome reach_vertex(self, long iteration_limit) noexcept nogil

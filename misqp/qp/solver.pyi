@@ -2,6 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from misqp.core.problem import QuadraticProblem, Vector
+from misqp.core.status import Status
 from misqp.core.watch import Watch
 
 class QPSolver:
@@ -11,6 +12,8 @@ class QPSolver:
     sparse: bool
     iterations: int
     objective: float
+    error: float
+    concavity: float
     def __init__(
         self,
         problem: QuadraticProblem,
@@ -18,10 +21,11 @@ class QPSolver:
         factorization: str = ...,
         tolerance: float = ...,
         slots: int = ...,
-        convex: bool = ...,
+        convex: bool | None = ...,
+        careful: bool = ...,
     ) -> None: ...
     def start_from(
         self, working_set: NDArray[np.int8] | None = ..., x: Vector | None = ..., multipliers: Vector | None = ...
     ) -> None: ...
-    def solve(self, iteration_limit: int) -> tuple[int, Vector, Vector, NDArray[np.int8], Vector | None]: ...
+    def solve(self, iteration_limit: int) -> tuple[Status, Vector, Vector, NDArray[np.int8], Vector | None]: ...
     def guess_start(self) -> None: ...

@@ -6,8 +6,11 @@ from libc.string cimport memcpy, memset
 
 from misqp.core.arena cimport Arena, copy_to_array
 from misqp.core.watch cimport Watch
-from misqp.qp.codes cimport CUT_OFF, FAILED, INACTIVE, INFEASIBLE, LOWER, PINNED, SOLVED, STOPPED, UNBOUNDED, UPPER
-from misqp.qp.convexity cimport classify
+from misqp.qp.codes cimport (
+    CUT_OFF, FAILED, INACTIVE, INFEASIBLE, ITERATION_LIMIT, LOWER, PINNED, SOLVED, STOPPED, UNBOUNDED, UPPER
+)
+from misqp.qp.convexity cimport classify, declare_indefinite
+from misqp.qp.error cimport objective_error
 from misqp.qp.factor cimport Change
 from misqp.qp.matrix cimport Matrix, sparse_arrays
 from misqp.qp.scaling cimport equilibrate
@@ -15,26 +18,43 @@ from misqp.qp.start cimport match_sides_to_bounds, start_cold
 
 from numpy import float64, int8
 
+from misqp.core.status import Status
 from misqp.qp.dense import DenseFactor
 from misqp.qp.interior.iteration import estimate
 from misqp.qp.sparse import SparseFactor
 
 # Each round repairs what rounding did in the one before, so more than a few means that the arithmetic is failing.
 cdef int MAX_ROUNDS = 30
+# An active-set method seldom needs more than three iterations a constraint. With this many it is going in circles.
+cdef long PATIENCE = 50
+
+STATUS_OF_OUTCOME = {
+    SOLVED: Status.OPTIMAL,
+    INFEASIBLE: Status.INFEASIBLE,
+    UNBOUNDED: Status.UNBOUNDED,
+    ITERATION_LIMIT: Status.WORK_LIMIT,
+    STOPPED: Status.TIME_LIMIT,
+    FAILED: Status.NUMERICAL,
+}
 
 
 cdef class QPSolver:
     def __init__(
         self, problem, Watch watch not None, str factorization="auto", double tolerance=1e-9, int slots=0,
-        bint convex=False,
+        convex=None, bint careful=False,
     ):
-        """`slots` is the number of snapshots. `convex` says that the caller has proved it, which saves the test."""
+        """`slots` is the number of snapshots. `convex` is what the caller knows; None has it tested.
+
+        A `careful` solver estimates the error of each objective, and allows for it at the cut-off.
+        """
         cdef ScaledProblem model = ScaledProblem(problem, watch, factorization, slots > 0)
         cdef int slot
         equilibrate(model)
-        model.convex = convex
-        if not convex:
-            classify(model)
+        model.convex, self.careful = True, careful
+        if convex is None:
+            self.concavity = classify(model, problem.H, careful)
+        elif not convex:
+            declare_indefinite(model)
         self.model, self.n, self.m, self.convex = model, model.n, model.m, model.convex
         self.factor = SparseFactor(model, slots) if model.sparse else DenseFactor(model, slots)
         self.point = Iterate(self.factor, tolerance)
@@ -44,16 +64,26 @@ cdef class QPSolver:
             self.saved[slot] = model.arena.doubles(7 * model.size + 4)
 
     cdef Outcome run(self, double cutoff, long iteration_limit) noexcept nogil:
+        cdef Outcome outcome = self.try_methods(cutoff, iteration_limit)
+        if outcome == CUT_OFF and self.error > 0.0 and self.objective - self.error < cutoff:
+            outcome = self.try_methods(INFINITY, iteration_limit)
+            if outcome == SOLVED and self.objective - self.error >= cutoff:
+                outcome = CUT_OFF
+        return outcome
+
+    cdef Outcome try_methods(self, double cutoff, long iteration_limit) noexcept nogil:
         """A failure is tried again from cold, and then by primal steps alone.
 
         Those stay within the bounds, whereas a nearly singular H can throw the dual iterates far outside.
         """
         cdef Outcome outcome
         cdef int attempt
-        cdef bint by_dual
+        cdef bint by_dual, unlimited = iteration_limit == LONG_MAX
         self.point.iteration_limit = self.iterations + min(iteration_limit, LONG_MAX - self.iterations)
         for attempt in range(0 if self.started else 1, 3):
             by_dual = self.convex and attempt < 2
+            if unlimited:
+                self.point.iteration_limit = self.point.iterations + PATIENCE * (self.model.size + 20)
             if attempt:
                 start_cold(self.point, NULL)
                 self.started = True
@@ -68,6 +98,8 @@ cdef class QPSolver:
             else:
                 outcome = self.descend_from_vertex()
             self.guessed = False
+            if unlimited and outcome == ITERATION_LIMIT:
+                outcome = FAILED
             if outcome == FAILED and self.model.watch.should_stop():
                 outcome, self.point.objective = STOPPED, -INFINITY
             if outcome != FAILED or attempt and not by_dual:
@@ -78,6 +110,9 @@ cdef class QPSolver:
             self.objective = INFINITY
         elif outcome != SOLVED and (self.point.shifted or not by_dual or outcome == FAILED or outcome == UNBOUNDED):
             self.objective = -INFINITY
+        self.error = 0.0
+        if self.careful and self.convex and fabs(self.objective) < INFINITY:
+            self.error = objective_error(self.point, self.concavity)
         return outcome
 
     cdef Outcome alternate(self, double cutoff) noexcept nogil:
@@ -306,7 +341,7 @@ cdef class QPSolver:
             self.adopt(<signed char*>scratch.borrow(working_set, self.model.size, 1), scaled_x, scaled_y)
 
     def solve(self, long iteration_limit):
-        """Run, and return the outcome, x, the multipliers, the working set, and a ray or None."""
+        """Run, and return the status, x, the multipliers, the working set, and a ray or None."""
         cdef Outcome outcome
         cdef int k
         with nogil:
@@ -324,7 +359,7 @@ cdef class QPSolver:
             for k in range(self.n):
                 out[k] = self.point.certificate[k] * self.model.unit[k]
             ray = copy_to_array(out, self.n, float64)
-        return <int>outcome, x, y, copy_to_array(self.point.side, self.model.size, int8), ray
+        return STATUS_OF_OUTCOME[outcome], x, y, copy_to_array(self.point.side, self.model.size, int8), ray
 
 
 cdef inline char* transfer(char* place, void* state, size_t size, bint saving) noexcept nogil:

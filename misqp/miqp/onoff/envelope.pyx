@@ -19,7 +19,10 @@ cdef class Envelope:
     def __init__(self, model, columns, diagonal, watch, settings):
         cdef int a
         self.arena = Arena()
-        self.solver = QPSolver(columns.problem, watch, settings.factorization, settings.tolerance, convex=True)
+        self.solver = QPSolver(
+            columns.problem, watch, settings.factorization, settings.tolerance, convex=True,
+            careful=settings.doubt_limit > 0,
+        )
         self.constant = model.constant
         self.switches, self.count_rows = model.switches, self.solver.n + self.solver.m - 2
         self.fee = self.arena.borrow_doubles(model.fee, self.switches)
@@ -55,7 +58,7 @@ cdef class Envelope:
                 self.shape(a, states[i], price)
         self.limit_count(domain)
         cdef Outcome outcome = self.solver.run(cutoff - shift, LONG_MAX)
-        self.bound = self.solver.objective + shift
+        self.bound = self.solver.objective - self.solver.error + shift
         if outcome == SOLVED:
             self.read_point()
         return outcome

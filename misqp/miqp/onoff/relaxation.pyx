@@ -10,7 +10,7 @@ from misqp.miqp.onoff.envelope cimport Envelope
 from misqp.miqp.onoff.supports cimport Supports
 from misqp.miqp.onoff.switches cimport OFF, ON, UNDECIDED, SwitchStates
 from misqp.miqp.relaxation cimport BRANCHED, CLOSED, ENDLESS, LOST, OPEN, Fate, Relaxation
-from misqp.qp.codes cimport CUT_OFF, INFEASIBLE, SOLVED, STOPPED, UNBOUNDED, Outcome
+from misqp.qp.codes cimport CUT_OFF, FAILED, INFEASIBLE, SOLVED, STOPPED, UNBOUNDED, Outcome
 
 import numpy as np
 
@@ -33,6 +33,8 @@ cdef double WAIT_GROWTH = 0.15
 cdef double FRACTIONAL_COUNT = 0.05
 # A z this close to 1 is not worth branching on while another is further.
 cdef double NEARLY_ON = 1 - 1e-6
+# After so many failed QPs, a failed node is given up instead of split in the hope that its children do better.
+cdef int MOST_FAILURES = 200
 
 
 cdef class OnOffRelaxation(Relaxation):
@@ -50,7 +52,7 @@ cdef class OnOffRelaxation(Relaxation):
     cdef double root_multiplier
     cdef double* rates      # how fast the bounds of the latest nodes rise with each entry of the diagonal
     cdef double* scratch
-    cdef long earlier_work, next_envelope, next_search
+    cdef long earlier_work, next_envelope, next_search, failures
 
     def __init__(self, model, watch, settings, convex=False):
         """`convex` says that the caller has proved it."""
@@ -60,7 +62,9 @@ cdef class OnOffRelaxation(Relaxation):
         self.heuristics = settings.heuristics
         self.envelopes = Envelopes(model, watch, settings)
         self.supports = Supports(model, self.incumbent, watch, settings, convex)
-        self.convex, self.counted = self.supports.solver.convex, self.supports.counted
+        # The envelope takes convexity for granted, so it could not allow for an H that falls a little short.
+        self.convex = self.supports.solver.convex and self.supports.solver.concavity == 0
+        self.counted = self.supports.counted
         states = np.where(model.may_be_on & model.may_be_off, <int>UNDECIDED, model.may_be_on).astype(np.int8)
         self.root = SwitchStates(<signed char*>self.arena.borrow(states, self.switches, 1), model.fewest, model.most)
         self.here.states = self.arena.chars(self.switches)
@@ -119,7 +123,7 @@ cdef class OnOffRelaxation(Relaxation):
         if ascent.bound < INFINITY:
             self.supports.round(&self.root, x, z)
             self.search(self.incumbent.objective)
-        if ascent.bound == INFINITY or self.excludes(ascent.bound):
+        if ascent.bound == INFINITY or self.incumbent.excludes(ascent.bound):
             return CLOSED
         if not self.build_envelope():
             return OPEN
@@ -135,16 +139,20 @@ cdef class OnOffRelaxation(Relaxation):
     cdef Fate bound_and_branch(self, SwitchStates* domain, Ascent* ascent, Node* children) noexcept nogil:
         cdef Outcome outcome
         cdef int undecided = self.propagate(domain)
-        if undecided < 0 or self.contradicted or self.excludes(ascent.bound):
+        if undecided < 0 or self.contradicted or self.incumbent.excludes(ascent.bound):
             return CLOSED
         if undecided == 0:
             memcpy(self.supports.on, domain.states, self.switches)
             return self.fate_of(self.search(self.incumbent.objective), self.incumbent.objective)
         outcome = ascend(self.envelope, domain, ascent, self.incumbent.cutoff, domain == &self.root)
+        self.incumbent.node_error = self.envelope.solver.error
+        if outcome == FAILED and self.failures < MOST_FAILURES:
+            self.failures += 1
+            return self.branch_blindly(domain, children)
         if outcome != SOLVED:
             return self.fate_of(outcome, ascent.bound)
         self.try_rounding(domain)
-        if self.excludes(ascent.bound):
+        if self.incumbent.excludes(ascent.bound):
             return CLOSED
         self.record_rates()
         if self.fix_by_gains(domain) == undecided:
@@ -152,9 +160,6 @@ cdef class OnOffRelaxation(Relaxation):
         if ascent.count_binds or not self.branch_on_count(domain, children):
             self.branch_on_switch(domain, children)
         return BRANCHED
-
-    cdef bint excludes(self, double bound) noexcept nogil:
-        return self.incumbent.excludes(bound) or self.incumbent.excludes(bound + self.supports.rounding)
 
     cdef Fate fate_of(self, Outcome outcome, double bound) noexcept nogil:
         """For a QP that leaves nothing to branch on."""
@@ -224,6 +229,13 @@ cdef class OnOffRelaxation(Relaxation):
                 best, best_rank, best_size = i, rank, size
         children[0].decision, children[1].decision = Decision(best, SWITCH, 1), Decision(best, SWITCH, 0)
         children[self.envelope.gain[best] > 0].bound = self.envelope.bound + fabs(self.envelope.gain[best])
+
+    cdef Fate branch_blindly(self, const SwitchStates* domain, Node* children) noexcept nogil:
+        cdef int i = 0
+        while domain.states[i] != UNDECIDED:
+            i += 1
+        children[0].decision, children[1].decision = Decision(i, SWITCH, 1), Decision(i, SWITCH, 0)
+        return BRANCHED
 
     cdef int nonzeros(self, const double* x) noexcept nogil:
         """Among the counted switches."""

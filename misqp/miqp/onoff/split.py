@@ -69,7 +69,7 @@ class Split:
         precision = scaled_block(inverse, chosen, np.sqrt(own[chosen]))
         schur = scaled_block(H, members, units**-0.5) if chosen.size == block.size else self.invert(precision.copy())
         share = 1 / largest_eigenvalue(precision)
-        while schur is not None and not self.watch.expired():
+        while schur is not None and share > RIDGE and not self.watch.expired():
             share *= 1 - margin(share)
             if definite.factor(add_diagonal(schur.copy(), -share * (1 + LEAST_MARGIN / 2)), self.watch):
                 self.members, self.units, self.schur = members, units, schur

@@ -24,7 +24,9 @@ cdef class Supports:
         cdef Arena arena = Arena()
         cdef int n = problem.n, switches = model.switches
         self.arena, self.watch, self.incumbent = arena, watch, incumbent
-        self.solver = QPSolver(problem, watch, settings.factorization, settings.tolerance, convex=convex)
+        self.solver = QPSolver(
+            problem, watch, settings.factorization, settings.tolerance, convex=convex or None, careful=incumbent.careful
+        )
         self.n, self.switches, self.fewest, self.most = n, switches, model.fewest, model.most
         self.constant = model.constant
         if isinstance(problem.H, np.ndarray):
@@ -55,7 +57,7 @@ cdef class Supports:
             z[i] = domain.states[i] != OFF and x[i] != 0
             if fabs(x[i]) < least:
                 z[i] *= fabs(x[i]) / least
-        return self.solver.objective + fees
+        return self.solver.objective - self.solver.error + fees
 
     cdef double least_size(self, int i) noexcept nogil:
         return max(self.lower[i], -self.upper[i], 0)
@@ -89,18 +91,22 @@ cdef class Supports:
         self.objective = self.solver.objective + fees
         if outcome == SOLVED:
             self.offer()
+            if self.solver.error > 0:
+                self.incumbent.concede(self.objective - self.solver.error)
         return outcome
 
     cdef void offer(self) noexcept nogil:
         cdef int i
-        cdef double size = 0
+        cdef double size = 0, fees = fabs(self.constant)
         self.solver.get_point(self.point)
         for i in range(self.switches):
             self.point[i] = clip(self.point[i], self.lower[i], self.upper[i]) if self.on[i] else 0
             self.point[self.n + i] = self.on[i]
-        if self.incumbent.offer(self.point, self.objective):
-            for i in range(self.n):
-                size += self.curvature[i] * self.point[i] * self.point[i]
+        for i in range(self.n):
+            size += self.curvature[i] * self.point[i] * self.point[i]
+        for i in range(self.switches):
+            fees += self.on[i] * fabs(self.fee[i])
+        if self.incumbent.offer(self.point, self.objective, size + fees):
             self.rounding = ROUNDING * size
 
     cdef void descend(self, const signed char* states, long iteration_limit) noexcept nogil:
