@@ -25,7 +25,10 @@ cdef double DROPPED_PIVOT = 1e100
 
 @cython.final
 cdef class Factor:
-    """The entries off the diagonal are fixed by `prepare`. The diagonal may change with each `factorize`."""
+    """The entries off the diagonal are fixed by `prepare`. The diagonal may change with each `factorize`.
+
+    With `positives` below 0 a pivot may have either sign, for a caller that counts the signs and checks its solutions.
+    """
 
     cdef bint prepare(self, const Graph* graph, int positives, Watch watch) except -1:
         cdef Layout layout = Layout()
@@ -68,7 +71,7 @@ cdef class Factor:
         return not self.watch.should_stop()
 
     cdef inline double invert_pivot(self, int j, double* pivot) noexcept nogil:
-        cdef double sign = 2 * (self.layout.order[j] < self.positives) - 1
+        cdef double sign = 2 * (self.layout.order[j] < self.positives if self.positives >= 0 else pivot[0] > 0) - 1
         if not sign * pivot[0] > 0:
             pivot[0] = sign * DROPPED_PIVOT
             self.failed_pivots += 1
