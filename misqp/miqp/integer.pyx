@@ -231,13 +231,25 @@ cdef class IntegerRelaxation(Relaxation):
             error = fabs(self.subproblem.x[j] - rint(self.subproblem.x[j]))
             if error > largest and self.domain.lower[j] < self.domain.upper[j]:
                 worst, largest = j, error
-        if self.subproblem.submit() and (largest <= EXACTLY_WHOLE or self.incumbent.excludes(bound)):
+        # No branching mends what tangents have left of a violation.
+        cdef bint exact = largest <= EXACTLY_WHOLE
+        cdef bint lenient = exact and self.subproblem.tangents is not None and self.subproblem.satisfies_terms
+        cdef double tolerance = LAST_RESORT * FEASIBILITY if lenient else FEASIBILITY
+        passed = self.subproblem.check.submit(self.model, self.subproblem.x, tolerance)
+        if passed and (exact and self.meets(bound) or self.incumbent.excludes(bound)):
             return CLOSED
         if not self.split_blindly(children, worst):
             passed = self.subproblem.check.submit(self.model, self.subproblem.x, LAST_RESORT * FEASIBILITY)
-            return CLOSED if passed else LOST
+            return CLOSED if passed and self.meets(bound) or self.incumbent.excludes(bound) else LOST
         self.subproblem.submit_rounded()
         return CLOSED if self.incumbent.excludes(bound) else BRANCHED
+
+    cdef bint meets(self, double bound) noexcept nogil:
+        """Whether the point just submitted, with its terms at their true values, still has the node's objective."""
+        if self.subproblem.tangents is None:
+            return True
+        cdef double size = self.subproblem.check.objective_size() + self.subproblem.solver.model.objective_unit
+        return self.subproblem.check.original.objective(self.subproblem.check.point) <= bound + 10 * FEASIBILITY * size
 
     cdef bint split_blindly(self, Node* children, int j) noexcept nogil:
         """Branch next to the last value of x[j], or if j < 0 of any integer that is not fixed. False if all are."""

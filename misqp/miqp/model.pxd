@@ -11,6 +11,7 @@ cdef class MixedProblem:
     cdef double* lower
     cdef double* upper
     cdef signed char* integer
+    cdef signed char* in_terms  # a convex term reads or bounds the variable, so the rows do not say all about it
     cdef readonly double offset
     # Variable j is the original problem's origin[j]. Each row of `eliminated` gives an original variable, whose index
     # is its first entry's, as its lower side plus the other entries, which are original variables eliminated later.

@@ -30,7 +30,7 @@ cdef class MixedProblem:
         cdef Arena arena = Arena()
         self.arena, self.n = arena, n
         self.c, self.lower, self.upper = arena.doubles(n), arena.doubles(n), arena.doubles(n)
-        self.integer, self.origin = arena.chars(n), arena.ints(n)
+        self.integer, self.in_terms, self.origin = arena.chars(n), arena.chars(n), arena.ints(n)
 
     @staticmethod
     def of(problem):
@@ -131,6 +131,7 @@ cdef class MixedProblem:
         memcpy(twin.upper, self.upper, self.n * sizeof(double))
         memcpy(twin.origin, self.origin, self.n * sizeof(int))
         memcpy(twin.integer, self.integer, self.n)
+        memcpy(twin.in_terms, self.in_terms, self.n)
         return twin
 
     cdef Rows columns(self):

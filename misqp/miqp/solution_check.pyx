@@ -1,14 +1,23 @@
 """The one way for a point to become the incumbent, whatever presolve and cuts have made of the problem."""
 
-from libc.math cimport fabs, rint
+from libc.math cimport fabs, isfinite, rint
 
 from misqp.miqp.tolerances cimport CANCELLATION
 
 
 cdef class SolutionCheck:
-    def __init__(self, MixedProblem original not None, Incumbent incumbent not None):
-        self.arena, self.original, self.incumbent = Arena(), original, incumbent
+    def __init__(self, MixedProblem original not None, Incumbent incumbent not None, ConvexTerms terms=None):
+        self.arena, self.original, self.incumbent, self.terms = Arena(), original, incumbent, terms
         self.point = self.arena.doubles(original.n)
+        if terms is not None:
+            self.mark_terms()
+
+    cdef void mark_terms(self) noexcept:
+        cdef int k
+        for k in range(self.terms.typical.size):
+            self.original.in_terms[self.terms.typical.index[k]] = True
+        for k in range(self.terms.count):
+            self.original.in_terms[self.terms.height[k]] = True
 
     cdef bint submit(self, MixedProblem model, const double* x, double tolerance) noexcept nogil:
         cdef double* point = self.point
@@ -21,6 +30,11 @@ cdef class SolutionCheck:
             if self.original.integer[j]:
                 point[j] = rint(point[j])
             point[j] = min(max(point[j], self.original.lower[j]), self.original.upper[j]) + 0.0
+        if self.terms is not None:
+            self.terms.set_heights(point)
+            for j in range(self.terms.count):
+                if not isfinite(point[self.terms.height[j]]):
+                    return False
         if not self.satisfies_rows(tolerance):
             return False
         objective = self.original.objective(point)

@@ -25,6 +25,7 @@ from misqp.miqp.semi import Switches, has_semi
 from misqp.miqp.settings import Part, Settings
 from misqp.miqp.solution_check import SolutionCheck
 from misqp.miqp.subproblem import Subproblem
+from misqp.miqp.terms import ConvexTerms
 from misqp.miqp.tree import Tree
 from misqp.qp.solve import solve as solve_qp
 
@@ -40,11 +41,13 @@ SNAPSHOT_BYTES, MOST_SNAPSHOTS = 32e6, 32
 class BranchAndCut:
     """What the stages of one solve share."""
 
-    def __init__(self, problem: QuadraticProblem, watch: Watch, settings: Settings) -> None:
+    def __init__(
+        self, problem: QuadraticProblem, watch: Watch, settings: Settings, terms: ConvexTerms | None = None
+    ) -> None:
         self.watch, self.settings = watch, settings
         self.switches = Switches(problem) if has_semi(problem) else None
         original = MixedProblem.of(problem if self.switches is None else self.switches.problem)
-        self.check = SolutionCheck(original, Incumbent(original.n, settings.mip_rel_gap, settings.constant))
+        self.check = SolutionCheck(original, Incumbent(original.n, settings.mip_rel_gap, settings.constant), terms)
         self.pseudocosts = Pseudocosts(original.n)
         self.curved_binaries = self.may_lift = False
 

@@ -4,6 +4,7 @@ from misqp.miqp.domain cimport Domain
 from misqp.miqp.incumbent cimport Incumbent
 from misqp.miqp.solution_check cimport SolutionCheck
 from misqp.miqp.model cimport MixedProblem
+from misqp.miqp.tangents cimport Tangents
 from misqp.qp.codes cimport Outcome
 from misqp.qp.solver cimport QPSolver
 
@@ -16,6 +17,7 @@ cdef class Subproblem:
     cdef readonly QPSolver solver
     cdef readonly object settings
     cdef Domain domain
+    cdef Tangents tangents  # None if all constraints are linear
     cdef Incumbent incumbent
     cdef int n, integer_count
     cdef int* integers
@@ -27,6 +29,7 @@ cdef class Subproblem:
     cdef double* x
     cdef int* fractional
     cdef readonly int fractional_count
+    cdef readonly bint satisfies_terms  # a whole point does, as nearly as the solver can tell
 
     cdef double* standing       # the bounds that the solver has for continuous variables: n lower, n upper
     cdef bint wants_guess       # the next solve starts from an interior-point guess, not from the last factor
@@ -39,6 +42,8 @@ cdef class Subproblem:
 
     cdef Outcome solve(self) noexcept nogil
     cdef Outcome attempt(self, long iteration_limit) noexcept nogil
+    cdef Outcome run_rounds(self, long iteration_limit, int rounds) noexcept nogil
+    cdef Outcome run_once(self, long iteration_limit) noexcept nogil
     cdef void start_cold(self) noexcept nogil
     cdef void start_from_guess(self) noexcept
     cdef int loose_multipliers(self) noexcept nogil

@@ -5,10 +5,11 @@ from libc.math cimport INFINITY, fabs, isinf, rint
 from libc.string cimport memcpy
 
 from misqp.core.arena cimport copy_to_array
+from misqp.miqp.rows cimport Rows
 from misqp.miqp.tolerances cimport FEASIBILITY, INTEGRALITY
-from misqp.qp.codes cimport CUT_OFF, FAILED, INACTIVE, INFEASIBLE, ITERATION_LIMIT, SOLVED, STOPPED
+from misqp.qp.codes cimport CUT_OFF, FAILED, INACTIVE, INFEASIBLE, ITERATION_LIMIT, SOLVED, STOPPED, UNBOUNDED, UPPER
 
-from numpy import int8
+from numpy import append, full, int8, zeros
 
 from misqp.miqp.settings import Part
 
@@ -21,6 +22,10 @@ cdef double LEAST_CURVED_SHARE = 0.25
 # It goes on with guesses if its root has this many loose multipliers for each variable, and for each integer.
 # Each branching then upsets so many constraints that a warm start is slower.
 cdef double LOOSE_PER_VARIABLE = 0.35, LOOSE_PER_INTEGER = 10
+# Rounds of tangents: at a root; at another fractional point; and at most, for a whole point or a ray.
+cdef int ROOT_ROUNDS = 30, NODE_ROUNDS = 2, MOST_ROUNDS = 500
+# A fractional point will be branched away, so only a tangent that cuts this deep is worth an iteration.
+cdef double LEAST_DEPTH = 1e-5
 
 
 cdef class Subproblem:
@@ -31,12 +36,16 @@ cdef class Subproblem:
         cdef int n = model.n, curved = 0, j
         self.arena, self.model, self.check, self.watch, self.settings = arena, model, check, watch, settings
         self.n, self.incumbent, self.slots, self.loaded = n, check.incumbent, slots, -1
-        self.solver = QPSolver(model.problem(), watch, settings.factorization, settings.tolerance, slots)
+        self.tangents = None if check.terms is None else Tangents(model, check)
+        problem = model.problem() if self.tangents is None else self.tangents.problem()
+        self.solver = QPSolver(problem, watch, settings.factorization, settings.tolerance, slots)
+        if self.tangents is not None:
+            self.tangents.attach(self.solver, slots)
         self.domain = Domain(model, not settings.plain)
         self.stops_early, self.bound = settings.monitor is None, -INFINITY
         self.x, self.integers, self.fractional = arena.doubles(n), arena.ints(n), arena.ints(n)
         self.applied = arena.doubles(2 * <Py_ssize_t>n * (slots + 1))
-        self.sides = arena.chars(n + model.rows.count)
+        self.sides = arena.chars(n + self.solver.m)
         self.slot_memo, self.slot_users = arena.ints(slots), arena.ints(slots)
         memcpy(self.applied, model.lower, n * sizeof(double))
         memcpy(self.applied + n, model.upper, n * sizeof(double))
@@ -97,11 +106,22 @@ cdef class Subproblem:
     def successor(self, MixedProblem model not None, working_set):
         """A subproblem on a changed model, which starts from a working set and takes over the bound and the work."""
         cdef Subproblem following = Subproblem(model, self.check, self.watch, self.settings, self.slots)
-        following.solver.start_from(working_set)
+        following.solver.start_from(append(working_set, zeros(following.solver.m - model.rows.count, int8)))
         following.wants_guess &= self.wants_guess or model.H is not self.model.H
         following.bound = self.bound
         following.inherited_iterations = self.inherited_iterations + self.solver.iterations
         return following
+
+    def with_active_tangents(self):
+        """A solved subproblem whose model has the active tangents among its rows, where cuts can build on them."""
+        if self.tangents is None:
+            return self
+        cdef Rows rows = self.model.rows.copy()
+        cdef int added = self.tangents.copy_active(rows)
+        if not added:
+            return self
+        following = self.successor(self.model.with_rows(rows), append(self.working_set, full(added, UPPER, int8)))
+        return following if following.solve_root() else self
 
     def narrowed(self):
         """The model within the domain, as far as that concerns integers and fixed variables."""
@@ -114,14 +134,47 @@ cdef class Subproblem:
 
     cdef Outcome solve(self) noexcept nogil:
         """Solve to the end, from cold if the warm start fails."""
-        cdef long limit = ITERATIONS_PER_CONSTRAINT * (self.n + self.model.rows.count + 20)
-        cdef Outcome outcome = self.attempt(limit)
+        cdef long limit = ITERATIONS_PER_CONSTRAINT * (self.n + self.solver.m + 20)
+        cdef int rounds = NODE_ROUNDS if self.has_been_solved else ROOT_ROUNDS
+        cdef Outcome outcome = self.run_rounds(limit, rounds)
         if outcome == FAILED or outcome == ITERATION_LIMIT:
             self.start_cold()
-            outcome = self.attempt(limit)
+            outcome = self.run_rounds(limit, rounds)
         return FAILED if outcome == ITERATION_LIMIT else outcome
 
     cdef Outcome attempt(self, long iteration_limit) noexcept nogil:
+        return self.run_rounds(iteration_limit, 0)
+
+    cdef Outcome run_rounds(self, long iteration_limit, int rounds) noexcept nogil:
+        """Solve, and add tangents: at a fractional point for so many rounds, and at a whole one until none cuts."""
+        cdef Outcome outcome = self.run_once(iteration_limit)
+        cdef int round, placed, whole_rounds = 0
+        cdef long before
+        self.satisfies_terms = self.tangents is None
+        for round in range(0 if self.tangents is None else MOST_ROUNDS):
+            if outcome == UNBOUNDED:
+                placed = self.tangents.separate_ray()
+            elif outcome != SOLVED:
+                break
+            elif self.fractional_count:
+                placed = self.tangents.separate(self.x, LEAST_DEPTH) if round < rounds else 0
+            else:
+                placed = self.tangents.separate_at_optimum(self.x) if whole_rounds == self.check.terms.patience else 0
+                placed = placed or self.tangents.separate(self.x, 0)
+                whole_rounds += 1
+            before, self.wants_guess = self.solver.iterations, False
+            if self.watch.should_stop():
+                return STOPPED
+            if placed:
+                outcome = self.run_once(iteration_limit)
+            if self.solver.iterations == before:
+                self.satisfies_terms = self.tangents.complete
+                break
+        else:
+            outcome = FAILED if outcome == UNBOUNDED and self.tangents is not None else outcome
+        return outcome
+
+    cdef Outcome run_once(self, long iteration_limit) noexcept nogil:
         if not self.domain.propagate():
             self.bound = INFINITY
             return INFEASIBLE
@@ -219,6 +272,8 @@ cdef class Subproblem:
         if slot == self.slots:
             slot = self.serial % self.slots
         self.solver.save(slot)
+        if self.tangents is not None:
+            self.tangents.spare.save(slot)
         memcpy(self.applied + 2 * <size_t>self.n * (slot + 1), self.applied, 2 * self.n * sizeof(double))
         self.loaded = self.slot_memo[slot] = self.serial * self.slots + slot
         self.slot_users[slot] = 1
@@ -229,6 +284,8 @@ cdef class Subproblem:
         cdef int slot = memo % self.slots
         if memo >= 0 and memo != self.loaded and self.slot_memo[slot] == memo:
             self.solver.restore(slot)
+            if self.tangents is not None:
+                self.tangents.spare.restore(slot)
             memcpy(self.applied, self.applied + 2 * <size_t>self.n * (slot + 1), 2 * self.n * sizeof(double))
             self.loaded = memo
 

@@ -37,6 +37,8 @@ cdef class Factor:
     cdef void add(self, int p) noexcept nogil
     cdef void drop(self, int k) noexcept nogil
     cdef void exchange(self, int p, int k) noexcept nogil
+    # The normal of an inactive row k has changed by `difference`.
+    cdef void change_row(self, int k, const Change* difference) noexcept nogil
 
     cdef void save(self, int slot) noexcept nogil
     cdef void restore(self, int slot) noexcept nogil

@@ -73,6 +73,9 @@ cdef class Factor:
     cdef void exchange(self, int p, int k) noexcept nogil:
         pass
 
+    cdef void change_row(self, int k, const Change* difference) noexcept nogil:
+        pass
+
     cdef void save(self, int slot) noexcept nogil:
         pass
 

@@ -19,6 +19,7 @@ from misqp.qp.model cimport ScaledProblem, add_normal
 
 cdef enum:
     MAX_UPDATES = 200
+    CHANGED_ROW = -1
 
 # A working set that the iteration built is known to be nonsingular; one from outside is held to a higher standard.
 cdef double SINGULAR = 1e-12
@@ -31,7 +32,7 @@ cdef double DISAGREEMENT = 1e-6
 
 cdef struct Update:
     int column, stop  # The replaced column, and where its entries end.
-    int swap  # A column to trade places with afterwards.
+    int swap  # A column to trade places with afterwards, or CHANGED_ROW.
     double pivot
     long stamp  # Unique, so that a snapshot can tell whether its updates still stand.
 
@@ -124,6 +125,11 @@ cdef class SparseFactor(Factor):
         cdef const double* value = self.etas.value
         cdef double t = w[update.column]
         cdef int e
+        if update.swap == CHANGED_ROW:
+            for e in range(self.history[number - 1].stop, update.stop):
+                t += value[e] * w[index[e]]
+            w[update.column] = t
+            return
         if t != 0.0:
             t /= update.pivot
             for e in range(self.history[number - 1].stop, update.stop):
@@ -158,6 +164,20 @@ cdef class SparseFactor(Factor):
                 append(&edge.dy, e, w[e])
         self.replace(p, k, edge, k)
         self.stale |= fabs(by_row - by_column) > DISAGREEMENT * fabs(by_row)
+
+    cdef void change_row(self, int k, const Change* difference) noexcept nogil:
+        """The row's value is in no other equation, so it alone changes: by the difference times the free dx."""
+        cdef int e
+        self.updates += 1
+        if self.stale or self.count > MAX_UPDATES or not reserve(&self.etas, difference.count):
+            self.stale = True
+            return
+        for e in range(difference.count):
+            if self.side[difference.index[e]] == INACTIVE:
+                push(&self.etas, difference.index[e], difference.value[e])
+        self.count += 1
+        self.stamps += 1
+        self.history[self.count] = Update(k, self.etas.count, CHANGED_ROW, 1.0, self.stamps)
 
     cdef void replace(self, int column, int swap, const Step* step, int released) noexcept nogil:
         cdef double pivot = 0.0
@@ -236,7 +256,8 @@ cdef class SparseFactor(Factor):
 cdef inline void push_row(Entries* entries, Row row, int first, double sign) noexcept nogil:
     cdef int e
     for e in range(row.count):
-        push(entries, first + row.index[e], sign * row.value[e])
+        if row.value[e] != 0.0:
+            push(entries, first + row.index[e], sign * row.value[e])
 
 
 cdef int without_noise(Change* change, int keep) noexcept nogil:

@@ -23,6 +23,7 @@ LEAST_GAIN = 0.1
 
 def add_cuts(root: Subproblem) -> Subproblem:
     """From a solved root, one with the cuts that bind at its solution."""
+    root = root.with_active_tangents()
     own_rows, current, stalls = root.model.rows.count, root, 0
     gap = _gap(root)
     for _ in range(MOST_ROUNDS):
@@ -33,6 +34,7 @@ def add_cuts(root: Subproblem) -> Subproblem:
             if longer.is_excluded:
                 return longer
             break
+        longer = longer.with_active_tangents()
         progress, gain = longer.bound - current.bound, longer.bound - root.bound
         closes = progress > LEAST_PROGRESS * max(gap - gain, LEAST_GAIN * gain)
         grows = progress > LEAST_GROWTH * gain and gain > LEAST_GAIN * gap

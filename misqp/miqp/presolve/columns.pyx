@@ -25,7 +25,7 @@ def fix_dominated(MixedProblem model not None):
     cdef int i, j, p
     for j in range(model.n):
         may_fall, may_rise = model.c[j] >= 0, model.c[j] <= 0
-        if not model.is_linear(j):
+        if not model.is_linear(j) or model.in_terms[j]:
             continue
         for p in range(columns.start[j], columns.start[j + 1]):
             i = columns.index[p]
@@ -96,7 +96,7 @@ cdef class Elimination:
             j = self.rows.index[p]
             height = self.columns.start[j + 1] - self.columns.start[j]
             fill = (height - 1.0) * (last - first - 2) - (last - first)
-            if self.needed[j] or not self.model.is_linear(j) or fill >= least:
+            if self.needed[j] or not self.model.is_linear(j) or self.model.in_terms[j] or fill >= least:
                 continue
             if fabs(self.rows.value[p]) < PIVOT_THRESHOLD * largest:
                 continue
@@ -142,7 +142,7 @@ cdef class Elimination:
             if self.formula[j] < 0:
                 self.renamed[j] = k
                 new.lower[k], new.upper[k] = old.lower[j], old.upper[j]
-                new.integer[k], new.origin[k] = old.integer[j], old.origin[j]
+                new.integer[k], new.in_terms[k], new.origin[k] = old.integer[j], old.in_terms[j], old.origin[j]
                 k += 1
         new.rows = self.reduced_rows()
         if new.rows is None:
