@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from misqp.api import verdict
+from misqp.api.conic import ConicConstraints
 from misqp.api.inputs import as_number, as_problem, as_vector
 from misqp.api.ordered_sets import solve_with_sets, take_sets
+from misqp.api.quadratic_constraint import take_quadratics
+from misqp.convex import mixed
 from misqp.core.options import Options, OptionsLike
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Interrupted, Status
@@ -47,8 +50,8 @@ def solve_miqp(
         for a semi-integer one.
     bounds : Bounds or sequence of (lower, upper), optional
         Variables are free unless bounded, integers too.
-    constraints : LinearConstraint, SpecialOrderedSet or a list of them, optional
-        Rows may be dense or sparse.
+    constraints : LinearConstraint, QuadraticConstraint, SpecialOrderedSet or a list of them, optional
+        Matrices may be dense or sparse.
     x0 : (n,) array_like, optional
         A start solution. It need not be feasible: its integers are rounded and the other variables are solved for.
     callback : callable, optional
@@ -95,9 +98,13 @@ def solve_miqp(
     store = Options(options)
     watch = Watch(store["time_limit"])
     constraints, sets = take_sets(constraints, c)
+    constraints, quadratics = take_quadratics(constraints, c)
     problem = as_problem(H, c, bounds, constraints, integrality)
+    conic = ConicConstraints.of(quadratics, problem.n) if quadratics else None
     constant = as_number("constant", constant)
-    return solve_checked(problem, store, watch=watch, x0=x0, callback=callback, constant=constant, sets=sets)
+    return solve_checked(
+        problem, store, watch=watch, x0=x0, callback=callback, constant=constant, sets=sets, conic=conic
+    )
 
 
 def solve_checked(
@@ -109,6 +116,7 @@ def solve_checked(
     callback: Callable[[OptimizeResult], object] | None = None,
     constant: float = 0.0,
     sets: Sequence[OrderedSet] = (),
+    conic: ConicConstraints | None = None,
 ) -> OptimizeResult:
     """`solve_miqp` on checked data."""
     store = Options(options)
@@ -117,19 +125,18 @@ def solve_checked(
     watch = watch or Watch(store["time_limit"])
     x0 = None if x0 is None else as_vector("x0", x0, problem.n)
     if sets:
-        without_sets = partial(solve_checked, watch=watch, constant=constant)
+        without_sets = partial(solve_checked, watch=watch, constant=constant, conic=conic)
         return solve_with_sets(without_sets, problem, sets, store, watch, x0, callback)
     settings = Settings.of(store)
     # Whoever loosens the gap has chosen speed, and gets the plain relative gap.
     lost_constant = not constant and settings.mip_rel_gap <= DEFAULTS.mip_rel_gap
-    solution = solve(
-        problem,
-        watch,
-        replace(settings, constant=constant, lost_constant=lost_constant),
-        x0=x0,
-        callback=None if callback is None else _relay(callback, constant),
-    )
-    result = report(problem, solution, constant)
+    settings = replace(settings, constant=constant, lost_constant=lost_constant)
+    relay = None if callback is None else _relay(callback, constant)
+    if conic is None:
+        solution = solve(problem, watch, settings, x0=x0, callback=relay)
+    else:
+        solution = mixed.solve(problem, conic.rows.widened(problem.n), watch, settings, x0=x0, callback=relay)
+    result = report(problem, solution, constant, conic)
     if watch.interrupted:
         raise Interrupted(result)
     return result
@@ -147,18 +154,24 @@ def _relay(callback: Callable[[OptimizeResult], object], constant: float) -> Cal
     return relay
 
 
-def report(problem: QuadraticProblem, solution: Solution, constant: float = 0.0) -> OptimizeResult:
+def report(
+    problem: QuadraticProblem, solution: Solution, constant: float = 0.0, conic: ConicConstraints | None = None
+) -> OptimizeResult:
     """The public result of a search, after a check on the problem's own data."""
     claim, x, ray = solution.status, solution.x, solution.ray
     objective, bound = solution.objective + constant, solution.bound + constant
     gap = relative_gap(objective, bound)
     if claim is Status.UNBOUNDED and (x is None or ray is None or not verdict.proves_unbounded(problem, x, ray)):
         claim = Status.NUMERICAL
+    violation = verdict.check_point(problem, x)
+    if conic is not None:
+        violation = conic.check(x, violation)
+        claim = Status.NUMERICAL if ray is not None and not (violation.feasible and conic.admit(ray)) else claim
     return verdict.report(
         claim,
         x,
         None if x is None else objective,
-        verdict.check_point(problem, x),
+        violation,
         _detail(claim, solution, gap),
         nit=solution.iterations,
         mip_node_count=solution.nodes,

@@ -1,0 +1,1 @@
+"""Proofs for convex nonlinear problems: outer approximation in one tree."""
