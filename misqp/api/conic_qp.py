@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 from misqp.api import verdict
 from misqp.api.conic import ConicConstraints
 from misqp.api.inputs import as_vector
+from misqp.api.quadratic_constraint import QuadraticConstraint
 from misqp.convex import continuous
 from misqp.convex.conic import with_rows
 from misqp.core.options import Options
@@ -16,6 +17,25 @@ from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Interrupted, Status
 from misqp.core.watch import Watch
 from misqp.miqp.settings import Settings
+
+
+def solve_with_quadratics(
+    problem: QuadraticProblem,
+    quadratics: Mapping[str, QuadraticConstraint],
+    options: Options,
+    watch: Watch,
+    x0: Any,
+    warm_start: Any,
+    constant: float,
+) -> OptimizeResult:
+    """The rest of `solve_qp`. Of an earlier result, only the point is of use here."""
+    if warm_start is not None and not isinstance(warm_start, Mapping):
+        raise TypeError("warm_start must be a result of solve_qp")
+    start = None if x0 is None else as_vector("x0", x0, problem.n)
+    if warm_start is not None and warm_start.get("success"):
+        start = as_vector("warm_start.x", warm_start["x"], problem.n)
+    conic = ConicConstraints.of(quadratics, problem.n)
+    return solve_conic_qp(problem, conic, options, watch, x0=start, constant=constant)[0]
 
 
 def solve_conic_qp(
@@ -59,12 +79,3 @@ def solve_conic_qp(
     if watch.interrupted:
         raise Interrupted(result)
     return result, found.slopes
-
-
-def as_start(x0: Any, warm_start: Any, n: int) -> Vector | None:
-    """Of an earlier result, only the point is of use here."""
-    if warm_start is not None and not isinstance(warm_start, Mapping):
-        raise TypeError("warm_start must be a result of solve_qp")
-    if warm_start is not None and warm_start.get("success"):
-        return as_vector("warm_start.x", warm_start["x"], n)
-    return None if x0 is None else as_vector("x0", x0, n)
