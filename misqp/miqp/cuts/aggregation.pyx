@@ -112,7 +112,7 @@ cdef class Aggregator:
         cdef Subproblem subproblem = self.subproblem
         cdef int count = subproblem.fractional_count, t, j, i
         cdef Ranked* order = <Ranked*>self.arena.allocate(count, sizeof(Ranked))
-        cdef double* weights = self.arena.doubles(self.n + self.rows.count)
+        cdef double* weights = self.arena.doubles(self.n + subproblem.solver.m)
         cdef double largest
         with nogil:
             for t in range(count):
