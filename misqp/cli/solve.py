@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _solve(model: MpsModel, options: Options, line: ProgressLine) -> OptimizeResult:
     data: dict[str, Any] = {"bounds": model.bounds, "constraints": model.constraints, "constant": model.constant}
-    if not model.integrality.any():
+    if not model.integrality.any() and not isinstance(model.constraints, list):
         return solve_qp(model.H, model.c, options=options, **data)
 
     def show(better: OptimizeResult) -> None:

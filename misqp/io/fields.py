@@ -2,10 +2,13 @@
 
 import math
 from array import array
+from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from misqp.core.problem import Vector
 from misqp.core.text import parse_float
 
 # Writers spell infinity as 1e20, 1e30 or 1e100.
@@ -18,6 +21,29 @@ class FormatError(Exception):
     def __init__(self, cause: str, line: int = 0) -> None:
         super().__init__(cause)
         self.line = line
+
+
+class Remarks:
+    """What deserves a warning. Of each kind the first is given in full, and the rest are counted."""
+
+    def __init__(self) -> None:
+        self._firsts: dict[str, tuple[int, str]] = {}
+        self._counts = Counter[str]()
+
+    def add(self, kind: str, line: int, text: str) -> None:
+        self._firsts.setdefault(kind, (line, text))
+        self._counts[kind] += 1
+
+    def __iter__(self) -> Iterator[tuple[int, str]]:
+        for kind, (line, text) in sorted(self._firsts.items(), key=lambda item: item[1]):
+            yield line, text + (f" (and {more} more like it)" if (more := self._counts[kind] - 1) else "")
+
+
+def is_number(text: str) -> bool:
+    try:
+        return not math.isnan(parse_float(text))
+    except ValueError:
+        return False
 
 
 def _number(text: str) -> float:
@@ -80,3 +106,8 @@ class Entries:
         """Return the last line that gave this entry or its mirror image."""
         entries = zip(self.rows, self.columns, self.lines, strict=True)
         return max(line for i, j, line in entries if {i, j} == {row, column})
+
+
+def filled(defaults: Vector, given: dict[int, float]) -> Vector:
+    defaults[list(given)] = list(given.values())
+    return defaults

@@ -1,6 +1,7 @@
 """A problem as read from a file."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +13,7 @@ from misqp.core.problem import Vector
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MpsModel:
-    """Minimise ½xᵀHx + cᵀx + constant within bounds and linear constraints.
+    """Minimise ½xᵀHx + cᵀx + constant within bounds and constraints.
 
     The attributes are the arguments of `misqp.solve_qp` and `misqp.solve_miqp` that have the same names.
 
@@ -23,8 +24,9 @@ class MpsModel:
     c : ndarray
     constant : float
     bounds : scipy.optimize.Bounds
-    constraints : scipy.optimize.LinearConstraint
-        Every row but the free ones, with a sparse matrix.
+    constraints : scipy.optimize.LinearConstraint or list
+        Every row but the free ones, with a sparse matrix. If the file has special ordered sets, this is a list: those
+        rows, and then each `misqp.SpecialOrderedSet`.
     integrality : ndarray
         0 continuous, 1 integer, 2 semi-continuous, 3 semi-integer.
     maximize : bool
@@ -38,7 +40,7 @@ class MpsModel:
     c: Vector
     constant: float
     bounds: Bounds
-    constraints: LinearConstraint
+    constraints: LinearConstraint | list[Any]
     integrality: NDArray[np.int8]
     maximize: bool
     name: str

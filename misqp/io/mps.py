@@ -11,15 +11,11 @@ from misqp.io.source import Source
 _REFUSED_SECTIONS = {
     "QCMATRIX": "quadratic constraints",
     "CSECTION": "conic constraints",
-    "SOS": "special ordered sets",
-    "SETS": "special ordered sets",
     "INDICATORS": "indicator constraints",
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise-linear objectives",
     "PWLNAM": "piecewise-linear constraints",
     "PWLCON": "piecewise-linear constraints",
-    "LAZYCONS": "lazy constraints",
-    "USERCUTS": "user cuts",
     "DELAYEDROWS": "lazy constraints",
     "MODELCUTS": "user cuts",
 }
@@ -48,14 +44,14 @@ def read_mps(path: str | os.PathLike[str]) -> MpsModel:
     Raises
     ------
     ValueError
-        If the file is broken, too large, or has a section that misqp cannot solve, such as quadratic constraints or
-        special ordered sets. The message gives the line and the cause.
+        If the file is broken, too large, or has a section that misqp cannot solve, such as indicator
+        constraints. The message gives the line and the cause.
 
     Warns
     -----
     UserWarning
-        If RHS, RANGES or BOUNDS holds more than one named set, of which the first is used; or if only a comment asks
-        for a maximum.
+        With the line, where readers disagree: a bound that is given twice, a negative upper bound with no lower one,
+        a second named set in RHS, RANGES or BOUNDS, a maximum that only a comment asks for, and the like.
     """
     source = Source(path)
     errors = []

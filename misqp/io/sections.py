@@ -1,35 +1,33 @@
 """What the records in each section of an MPS file mean."""
 
 import math
-from array import array
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint
+from scipy.optimize import LinearConstraint
 from scipy.sparse import csr_array, triu
 
-from misqp.core.problem import Kind, Vector
-from misqp.io.fields import Entries, FormatError, Names, parse_coefficient, parse_limit
+from misqp.core.problem import Vector
+from misqp.io.bounds import SEMI, WITH_VALUE, WITHOUT_VALUE, Domains
+from misqp.io.fields import Entries, FormatError, Names, Remarks, filled, parse_coefficient, parse_limit
 from misqp.io.model import MpsModel
+from misqp.io.ordered_sets import OrderedSets
 
 # The two triangles of QMATRIX may be rounded apart in the last digits of a twelve-column field.
 _SYMMETRY_TOLERANCE = 1e-8
-_BOUNDS_WITH_VALUE = ("LO", "UP", "FX", "LI", "UI")
-_BOUNDS_WITHOUT_VALUE = ("FR", "MI", "PL", "BV")
-_SEMI_BOUNDS = ("SC", "SI")
 
 
 class Sections:
     """Gathers the records of one file, and then builds its model."""
 
     HEADINGS = (
-        *("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS"),
-        *("QUADOBJ", "QUADS", "HESSIAN", "QSECTION", "QMATRIX"),
+        *("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES"),
+        *("BOUNDS", "SOS", "SETS", "QUADOBJ", "QUADS", "HESSIAN", "QSECTION", "QMATRIX"),
     )
 
     def __init__(self) -> None:
         self.line = 0
-        self.remarks: list[tuple[int, str]] = []
+        self.remarks = Remarks()
         self._heading = self._name = ""
         self._maximize: bool | None = None
         self._maximum_comment_line = 0
@@ -38,13 +36,12 @@ class Sections:
         self._row_types: list[str] = []
         self._linear, self._triangle, self._square = Entries(), Entries(), Entries()
         self._among_integers = False
-        self._kinds = array("b")
+        self._last_column = -1
+        self._undeclared: dict[str, list[tuple[int, str]]] = {}  # The line and the section of each mention.
+        self._domains, self._sets = Domains(self._columns, self.remarks), OrderedSets(self._columns, self.remarks)
         self._set_names: dict[str, dict[str, None]] = {"RHS": {}, "RANGES": {}, "BOUNDS": {}}
         self._right_sides: dict[int, float] = {}
         self._ranges: dict[int, float] = {}
-        self._lower: dict[int, float] = {}
-        self._upper: dict[int, float] = {}
-        self._bound_lines: dict[int, int] = {}
 
     @property
     def awaits_word(self) -> bool:
@@ -72,10 +69,14 @@ class Sections:
             "OBJSENS": self._take_sense,
             "OBJNAME": self._take_objective_name,
             "ROWS": self._take_row,
+            "LAZYCONS": self._take_row,
+            "USERCUTS": self._take_row,
             "COLUMNS": self._take_column,
             "RHS": self._take_right_side,
             "RANGES": self._take_range,
             "BOUNDS": self._take_bound,
+            "SOS": self._take_set,
+            "SETS": self._take_set,
         }.get(heading, self._take_quadratic)
         if argument and self.awaits_word:
             take_record([argument])
@@ -121,27 +122,33 @@ class Sections:
             raise FormatError(
                 f"a record in COLUMNS has a name and one or two pairs of row and value, not {len(fields)} fields"
             )
-        column = self._columns.setdefault(fields[0], len(self._columns))
-        if column == len(self._kinds):
-            self._kinds.append(self._among_integers)
+        column = self._columns.get(fields[0])
+        if column is None:
+            column = self._columns[fields[0]] = len(self._columns)
+            self._domains.declare(self._among_integers)
+        elif column != self._last_column:
+            remark = f"column {fields[0]!r:.80} comes back after others and is read as one column; readers disagree"
+            self.remarks.add("split column", self.line, remark)
+        self._last_column = column
         self._linear.add(self._rows[fields[1]], column, parse_coefficient(fields[2]), self.line)
         if len(fields) == 5:
             self._linear.add(self._rows[fields[3]], column, parse_coefficient(fields[4]), self.line)
 
     def _take_marker(self, marker: str) -> None:
         if marker.startswith("SOS"):
-            raise FormatError(f"the marker {marker:.80} belongs to special ordered sets, which misqp cannot solve")
+            raise FormatError(f"the marker {marker:.80} belongs to special ordered sets; give them in a section SOS")
         if marker not in ("INTORG", "INTEND"):
             raise FormatError(f"a marker must be INTORG or INTEND, not {marker!r:.80}")
         self._among_integers = marker == "INTORG"
 
     def _in_first_set(self, name: str) -> bool:
         names = self._set_names[self._heading]
-        if name not in names:
+        if name and name not in names:
             names[name] = None
-            if len(names) == 2:
-                self.remarks.append((self.line, f"only the first set in {self._heading} is used, and not {name!r:.80}"))
-        return name == next(iter(names))
+            if len(names) > 1:
+                remark = f"only the first set in {self._heading} is used, and not {name!r:.80}"
+                self.remarks.add(self._heading, self.line, remark)
+        return not name or name == next(iter(names))
 
     def _row_values(self, fields: list[str], taken: dict[int, float]) -> Iterator[tuple[int, str]]:
         """Yield the pairs of a record in RHS or RANGES. The name of the set is optional."""
@@ -169,47 +176,47 @@ class Sections:
     def _take_bound(self, fields: list[str]) -> None:
         bound_type, *rest = fields
         bound_type = bound_type.upper()
-        if bound_type not in (*_BOUNDS_WITH_VALUE, *_BOUNDS_WITHOUT_VALUE, *_SEMI_BOUNDS):
+        if bound_type not in (*WITH_VALUE, *WITHOUT_VALUE, *SEMI):
             raise FormatError(f"unknown bound type {fields[0]!r:.80}")
         if not 1 <= len(rest) <= 3:
             raise FormatError(f"a record in BOUNDS has a type, a name, a column and a value, not {len(fields)} fields")
         # The name of the set is optional, and so is the value of some types. Names can be numbers.
-        ends_with_column = rest[-1] in self._columns and (
-            bound_type not in _BOUNDS_WITH_VALUE or rest[0] not in self._columns
-        )
-        named = len(rest) == 3 or (len(rest) == 2 and ends_with_column)
+        signs = rest[-1] in self._columns, rest[0] not in self._columns
+        named = len(rest) == 3 or (len(rest) == 2 and (all(signs) if bound_type in WITH_VALUE else any(signs)))
         name, *value = rest[named:]
-        if bound_type in _BOUNDS_WITH_VALUE and not value:
+        if bound_type in WITH_VALUE and not value:
             raise FormatError(f"the {bound_type} bound of column {name!r:.80} has no value")
-        if len(rest) == 2 and not named and name not in self._columns and bound_type not in _BOUNDS_WITH_VALUE:
-            name = rest[1]  # Neither is a column, and the second is the likelier to be meant as one.
-        column = self._columns[name]
+        self._mention(name)
         if self._in_first_set(rest[0] if named else ""):
-            self._set_bound(bound_type, column, parse_limit(value[0]) if value else 0.0)
+            self._domains.take(bound_type, name, parse_limit(value[0]) if value else None, self.line)
 
-    def _set_bound(self, bound_type: str, column: int, value: float) -> None:
-        self._bound_lines[column] = self.line
-        if bound_type in ("LO", "LI", "FX"):
-            self._lower[column] = value
-        if bound_type in ("UP", "UI", "FX"):
-            self._upper[column] = value
-        if bound_type in ("FR", "MI"):
-            self._lower[column] = -math.inf
-        if bound_type in ("FR", "PL"):
-            self._upper[column] = math.inf
-        if bound_type == "BV":
-            self._lower[column], self._upper[column] = 0.0, 1.0
-        if bound_type in ("BV", "LI", "UI", "SI"):
-            self._kinds[column] |= Kind.INTEGER
-        if bound_type in _SEMI_BOUNDS:
-            self._upper[column] = value or math.inf
-            self._kinds[column] |= Kind.SEMI_CONTINUOUS
+    def _mention(self, name: str) -> int:
+        """The position of a column that a later section names. `_check_undeclared` judges those that are new."""
+        if name not in self._columns:
+            self._columns[name] = len(self._columns)
+            self._domains.declare(False)
+            self._undeclared[name] = []
+        if name in self._undeclared:
+            self._undeclared[name].append((self.line, self._heading))
+        return self._columns[name]
+
+    def _check_undeclared(self) -> None:
+        """HiGHS leaves a column out of COLUMNS if it has only quadratic terms. A slip is not made twice alike."""
+        for name, mentions in self._undeclared.items():
+            (line, _), cause = mentions[0], f"column {name!r:.80} is not declared in COLUMNS"
+            if len(mentions) < 2 or all(heading == "BOUNDS" for _, heading in mentions):
+                raise FormatError(cause, line)
+            remark = f"{cause}, and is added for its quadratic terms; readers disagree, and no marker makes it whole"
+            self.remarks.add("undeclared", line, remark)
+
+    def _take_set(self, fields: list[str]) -> None:
+        self._sets.take(fields, self.line)
 
     def _take_quadratic(self, fields: list[str]) -> None:
         if len(fields) not in (3, 5):
             raise FormatError(f"a record in {self._heading} has two columns and a value, not {len(fields)} fields")
         for name, text in zip(fields[1::2], fields[2::2], strict=True):
-            i, j, value = self._columns[fields[0]], self._columns[name], parse_coefficient(text)
+            i, j, value = self._mention(fields[0]), self._mention(name), parse_coefficient(text)
             if self._heading == "QMATRIX":
                 self._square.add(i, j, value, self.line)
             else:
@@ -217,11 +224,12 @@ class Sections:
 
     def model(self) -> MpsModel:
         """Build the model, after the checks that need the whole file."""
+        self._check_undeclared()
         if not self._columns:
             raise FormatError("the file has no columns")
         if self._maximum_comment_line and self._maximize is None:
             remark = "only a comment asks for a maximum, so the objective is minimised; add the section OBJSENSE MAX"
-            self.remarks.append((self._maximum_comment_line, remark))
+            self.remarks.add("sense", self._maximum_comment_line, remark)
         matrix = self._linear.matrix(self._rows, self._columns)
         objective = self._objective_row()
         c = np.zeros(len(self._columns)) if objective is None else matrix[[objective]].toarray().ravel()
@@ -231,13 +239,14 @@ class Sections:
         kept = np.flatnonzero([row_type != "N" for row_type in self._row_types])
         row_lower, row_upper = self._row_limits()
         row_names = list(self._rows)
+        rows, others = LinearConstraint(matrix[kept], row_lower[kept], row_upper[kept]), self._sets.constraints()
         return MpsModel(
             H=sign * H if H.nnz else None,
             c=sign * c + 0.0,  # The sum turns −0 into 0.
             constant=sign * constant + 0.0,
-            bounds=self._bounds(),
-            constraints=LinearConstraint(matrix[kept], row_lower[kept], row_upper[kept]),
-            integrality=np.array(self._kinds, dtype=np.int8),
+            bounds=self._domains.bounds(),
+            constraints=[rows, *others] if others else rows,
+            integrality=self._domains.integrality(),
             maximize=bool(self._maximize),
             name=self._name,
             variable_names=tuple(self._columns),
@@ -272,7 +281,7 @@ class Sections:
 
     def _row_limits(self) -> tuple[Vector, Vector]:
         types = np.array(self._row_types, dtype=str)
-        sides = _filled(np.zeros(types.size), self._right_sides)
+        sides = filled(np.zeros(types.size), self._right_sides)
         lower, upper = np.where(types == "L", -np.inf, sides), np.where(types == "G", np.inf, sides)
         for row, width in self._ranges.items():
             if math.isinf(sides[row]):
@@ -282,22 +291,3 @@ class Sections:
             else:
                 lower[row] = sides[row] - abs(width)
         return lower, upper
-
-    def _bounds(self) -> Bounds:
-        # Two conventions that most solvers share: a marked integer that BOUNDS does not mention is binary, and a
-        # negative upper bound with no lower bound given leaves the column unbounded below.
-        binary = np.array(self._kinds) == Kind.INTEGER
-        binary[list(self._bound_lines)] = False
-        upper = _filled(np.where(binary, 1.0, np.inf), self._upper)
-        lower = _filled(np.where(upper < 0, -np.inf, 0.0), self._lower)
-        empty = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
-        if empty.size:
-            j = int(empty[0])
-            cause = f"the bounds {lower[j]:g} and {upper[j]:g} leave column {list(self._columns)[j]!r:.80} no value"
-            raise FormatError(cause, self._bound_lines[j])
-        return Bounds(lower, upper)
-
-
-def _filled(defaults: Vector, given: dict[int, float]) -> Vector:
-    defaults[list(given)] = list(given.values())
-    return defaults

@@ -1,5 +1,6 @@
 import gzip
 import random
+import re
 import tracemalloc
 import warnings
 from collections import Counter
@@ -61,6 +62,10 @@ def edited(old, new):
     return TEXT.replace(old, new)
 
 
+def with_bounds(records):
+    return "ROWS\n N C\nCOLUMNS\n X C 1\nBOUNDS\n " + records.replace("|", "\n ") + "\nENDATA"
+
+
 def assert_is_sample(model):
     assert_array_equal(model.H.toarray(), [[2, 0, -1], [0, 0, 0], [-1, 0, 6]])
     assert_array_equal(model.c, [1.5, -2, 0])
@@ -102,6 +107,7 @@ SPELLINGS = {
     "qsection": edited("QUADOBJ", "QSECTION COST"),
     "quadratic part after ENDATA": edited("QUADOBJ", "ENDATA\nNAME SAMPLE\nQSECTION"),
     "remark after ENDATA": TEXT + "IMPORTANCES\nY 2\n",
+    "lazy row": edited(" E  MIX\n N  UNUSED", " N  UNUSED\nLAZYCONS\n E  MIX"),
     "objname": edited("ROWS\n", "OBJNAME\n    COST\nROWS\n N  OTHER\n"),
     "minimise": edited("ROWS\n", "OBJSENSE\n    MIN\nROWS\n"),
 }
@@ -126,30 +132,102 @@ def test_a_maximum_comes_in_minimising_form(read, sense):
     [
         ("", 0, inf, 0),
         ("LO B X -2", -2, inf, 0),
-        ("UP B X -2", -inf, -2, 0),
+        ("MI B X|UP B X -2", -inf, -2, 0),
         ("UP B X -2|LO B X -5", -5, -2, 0),
         ("UP B X 1e30|LO B X -1e+30", -inf, inf, 0),
         ("UP B X Infinity", 0, inf, 0),
         ("FX B X 3", 3, 3, 0),
         ("FR B X", -inf, inf, 0),
         ("MI B X|UP B X 2", -inf, 2, 0),
-        ("UP B X 2|PL B X", 0, inf, 0),
+        ("UP B X 2|UP B X 2", 0, 2, 0),
+        ("FX B X 0|BV B X", 0, 0, 1),
+        ("FX B X 1|BV B X", 1, 1, 1),
+        ("LO B X 1|UP X 3", 1, 3, 0),
         ("BV B X", 0, 1, 1),
         ("BV B X 1", 0, 1, 1),
         ("LI B X 2", 2, inf, 1),
         ("UI B X 7", 0, 7, 1),
         ("SC B X 7|LO B X 2", 2, 7, 2),
         ("SC X 7", 0, 7, 2),
-        ("SC B X", 0, inf, 2),
+        ("LO B X -5|SC B X 0", -5, 0, 2),
+        ("SC B X 0", 0, 0, 2),
+        ("LO B X 2|SC B X 1e30", 2, inf, 2),
         ("SC B X 7|LI B X 2", 2, 7, 3),
         ("SI B X 7", 0, 7, 3),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_bound_types(read, records, lower, upper, kind):
-    model = read("ROWS\n N C\nCOLUMNS\n X C 1\nBOUNDS\n " + records.replace("|", "\n ") + "\nENDATA")
+    model = read(with_bounds(records))
     assert (model.bounds.lb[0], model.bounds.ub[0], model.integrality[0]) == (lower, upper, kind)
     assert model.H is None
     assert model.constraints.A.shape == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("records", "lower", "upper", "remark"),
+    [
+        ("UP B X -1", -inf, -1, "line 6: 'X' has a negative upper bound and no lower bound"),
+        ("UI B X -1", -inf, -1, "line 6: 'X' has a negative upper"),
+        ("SC B X -1", -inf, -1, "line 6: 'X' has a negative upper"),
+        ("UP B X 2|PL B X", 0, inf, "line 7: PL changes the upper bound of 'X' from 2 to inf"),
+        ("FR B X|UP B X 3", -inf, 3, "line 7: UP changes the upper"),
+        ("LO B X 1|LO B X 2|LO B X 3", 3, inf, r"line 7: LO changes the lower .* \(and 1 more like it\)"),
+        ("BV B X|FX B X 0", 0, 0, "line 7: FX changes the upper"),
+        ("UP B X 5|BV B X", 0, 1, "line 7: BV"),
+        ("SC B X", 0, inf, "line 6: the SC bound of 'X' has no value"),
+        ("UP B X 4|SC B X", 0, 4, "line 7: the SC bound of 'X' has no value and is read as 4"),
+        ("LO B X 2|SC B X 0", 0, 0, "line 7: the bounds 2 and 0 leave column 'X' only the value 0"),
+    ],
+)
+def test_bounds_on_which_readers_disagree_get_a_warning(read, records, lower, upper, remark):
+    with pytest.warns(UserWarning) as caught:
+        model = read(with_bounds(records))
+    assert any(re.search(remark, str(warning.message)) for warning in caught)
+    assert (model.bounds.lb[0], model.bounds.ub[0]) == (lower, upper)
+
+
+@pytest.mark.parametrize("records", ["FX b x 0\n BV b x", "LO b x -5\n SC b x 0"])
+def test_a_variable_that_its_bounds_keep_from_rising_stays_at_zero(read, records):
+    head = "OBJSENSE MAX\nROWS\n N f\n L r\nCOLUMNS\n x f 5 r 1\n y f 1 r 1\nRHS\n b r 7\n"
+    model = read(f"{head}BOUNDS\n UP b y 1\n {records}\nENDATA")
+    assert model.objective(solved(model).x) == 1
+
+
+def solved(model):
+    data = {name: getattr(model, name) for name in ("integrality", "bounds", "constraints", "constant")}
+    return misqp.solve_miqp(model.H, model.c, **data)
+
+
+@pytest.mark.parametrize(
+    "section",
+    [
+        "SOS| S2 s|  X 1|  Z 2|  Y 3",
+        "SOS| S2|  Y 30|  X -1|  Z 2.5",
+        "SOS| s2 s 5|  X|  Z|  Y",
+        "SOS| S2 SOS s 1|  X:1|  Y:3|  Z:2",
+        "SOS| S2 SOS s 1|  s X 1|  s Y 3|  s Z 2",
+        "SETS| S2 S1|  S1 X 1 Y 3|  S1 Z 2",
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_every_form_of_a_set_gives_its_members_by_weight(read, section):
+    rows, given, other = read(edited("QUADOBJ", section.replace("|", "\n") + "\n S1 t\n  Y 1\nQUADOBJ")).constraints
+    assert (given, other) == (misqp.SpecialOrderedSet((0, 2, 1), 2), misqp.SpecialOrderedSet((1,), 1))
+    assert rows.A.shape == (3, 3)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "remark"),
+    [
+        ("QUADOBJ", "SOS\n S2 s\n  X 1\n  Y 1\n  Z 2\nQUADOBJ", "line 26: members of this set have equal weights"),
+        ("RHS\n", "    X MIX 0\nRHS\n", "line 16: column 'X' comes back after others"),
+        ("ENDATA", "    W W 4\nENDATA", "line 29: column 'W' is not declared in COLUMNS, and is added"),
+    ],
+)
+def test_other_records_on_which_readers_disagree_get_a_warning(read, old, new, remark):
+    with pytest.warns(UserWarning, match=remark):
+        read(edited(old, new))
 
 
 def test_a_marked_integer_is_binary_unless_it_has_a_bound(read):
@@ -201,7 +279,12 @@ def test_a_second_set_is_reported_and_not_used(read):
         ("ROWS\n", "OBJSENSE\n  UP\nROWS\n", "line 4: OBJSENSE must be MIN or MAX"),
         ("QUADOBJ", "QCMATRIX   CAP", "line 25: section QCMATRIX holds quadratic constraints"),
         ("QUADOBJ", "QSECTION   CAP", "line 25: section QSECTION makes row 'CAP' quadratic"),
-        ("QUADOBJ", "SOS", "line 25: section SOS holds special ordered sets"),
+        ("QUADOBJ", "SOS", "line 26: expected a set of type S1 or S2"),
+        ("QUADOBJ", "SOS\n S3 s\nQUADOBJ", "line 26: expected a set of type S1 or S2"),
+        ("QUADOBJ", "SOS\n S1 s\n  W 1\nQUADOBJ", "line 27: column 'W' is not declared"),
+        ("QUADOBJ", "SOS\n S1 s\n  X 1\n  X 2\nQUADOBJ", "line 28: the set lists column 'X' twice"),
+        ("QUADOBJ", "SOS\n S2 s\n  X 1\n  Y\nQUADOBJ", "line 26: some members of this set have a weight"),
+        ("X         Z ", "X         W ", "line 27: column 'W' is not declared"),
         ("QUADOBJ", "ENDATA\nINDICATORS", "line 26: section INDICATORS"),
         ("'INTORG'", "'SOSORG'", "line 12: the marker SOSORG belongs to special ordered sets"),
     ],
@@ -260,8 +343,10 @@ def test_a_file_past_the_size_limit_is_refused_in_little_memory(tmp_path, packed
 
 
 def mutated(generator):
-    lines = generator.choice([TEXT, SPELLINGS["qmatrix"], SPELLINGS["spaces in names"]]).splitlines()
+    with_set = edited("QUADOBJ", "SOS\n S2 s\n  X 1\n  Y 2\n  Z 3\nQUADOBJ")
+    lines = generator.choice([TEXT, SPELLINGS["qmatrix"], SPELLINGS["spaces in names"], with_set]).splitlines()
     words = [*TEXT.split(), "", "$", "*", "inf", "-1e30", "1e308", "SC", "FX", "OBJNAME", "QSECTION", "QMATRIX", "\0"]
+    words += ["SOS", "S1", "S2", "X:1"]
     for _ in range(generator.randint(1, 3)):
         k = generator.randrange(len(lines))
         change = generator.randrange(4)
@@ -293,7 +378,7 @@ def test_fuzzed_files_give_a_sound_model_or_a_located_error(read):
             outcomes["refused"] += 1
             continue
         outcomes["read"] += 1
-        rows = model.constraints
+        rows = model.constraints[0] if isinstance(model.constraints, list) else model.constraints
         assert rows.A.shape == (len(model.row_names), len(model.variable_names))
         assert np.isfinite([*model.c, *rows.A.data, model.constant]).all()
         assert (rows.lb <= rows.ub).all()
