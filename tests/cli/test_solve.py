@@ -155,10 +155,7 @@ def test_a_name_that_promises_another_format_is_refused(tmp_path, capsys):
     assert ".csv or .json" in capsys.readouterr().err
 
 
-def test_a_set_among_continuous_variables_is_solved_and_a_doubtful_bound_is_reported(tmp_path, capsys):
-    path = tmp_path / "sets.mps"
-    path.write_text(CONTINUOUS.replace("QUADOBJ", " UP bnd y 9\nSOS\n S1 either\n  x 1\n  y 2\nQUADOBJ"))
-    assert main(["solve", str(path), "--json"]) == 0
-    printed = capsys.readouterr()
-    assert json.loads(printed.out)["x"] == {"x": 0, "y": pytest.approx(3)}
-    assert "warning" in printed.err and "line 17: UP changes the upper bound of 'y'" in printed.err
+def test_a_set_among_continuous_variables_is_solved_and_a_doubtful_bound_is_reported(solve):
+    code, out, err = solve(CONTINUOUS.replace("QUADOBJ", " UP bnd y 9\nSOS\n S1 s\n  x 1\n  y 2\nQUADOBJ"), "--json")
+    assert (code, json.loads(out)["x"]) == (0, {"x": 0, "y": pytest.approx(3)})
+    assert "warning: plan.mps, line 18: UP changes the upper bound of 'y'" in err
