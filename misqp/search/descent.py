@@ -66,7 +66,7 @@ def _improve(state: State, point: Point, stride: float) -> Task[Trial | None]:
 
 
 def _repair(state: State, point: Point) -> Task[Trial | None]:
-    master = yield from _linearised(state, point, np.inf, np.ceil(np.abs(point.x) / 2 + 0.5))
+    master = yield from _linearised(state, point, np.inf, np.ceil(state.extent(point.x) / 2 + 0.5))
     points = master.solve(MASTERS.descent_nodes).points
     return (yield from state.solve_once(points[0])) if points else None
 
@@ -87,7 +87,7 @@ def _linearised(state: State, point: Point, radius: float, stride: Vector | floa
     """The nonlinear integers may move by `stride`. At an infeasible point the rows are soft."""
     x, jacobian = point.x, (yield from state.jacobian_at(point))
     master = Master(state, 0 if point.feasible else state.problem.m)
-    reach = np.where(state.integer, stride, radius * np.maximum(state.scale, np.abs(x)))
+    reach = np.where(state.integer, stride, radius * np.maximum(state.scale, state.extent(x)))
     master.confine(x, np.where(state.derivatives.structure.nonlinear, reach, np.inf))
     # What a feasible point lacks is within the tolerance, and must not make a master with no room infeasible.
     values = np.clip(point.values, state.function_lower, state.function_upper) if point.feasible else point.values

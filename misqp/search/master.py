@@ -13,7 +13,7 @@ from misqp.miqp.solve import solve
 from misqp.search.quadratic import Table
 from misqp.search.settings import MASTERS
 from misqp.search.state import State
-from misqp.search.tolerances import CANCELLATION, GAIN
+from misqp.search.tolerances import CANCELLATION, GAIN, LARGEST_VALUE
 
 
 @dataclass(slots=True)
@@ -40,6 +40,7 @@ class Master:
         self.upper = np.concatenate([upper, np.full(extras, np.inf)])
         self.cost = np.zeros(self.scale.size)
         self.constant = 0.0
+        self._ignored = 0.0  # The part of the objective that the gap is not measured against.
         self.H: Table | None = None
         self.blocks: list[tuple[Table, Vector, Vector]] = []
         self.add_rows(problem.A, problem.row_lower, problem.row_upper)
@@ -60,6 +61,7 @@ class Master:
         state, n = self.state, self.n
         constants = values - jacobian @ x
         self.cost[:n], self.constant = jacobian[0] / state.sizes[0], constants[0] / state.sizes[0]
+        self._ignore_most_of(values[0])
         lower, upper = (state.function_lower - constants)[1:], (state.function_upper - constants)[1:]
         if self.cost.size == n:
             self.add_rows(jacobian[1:], lower, upper)
@@ -73,6 +75,7 @@ class Master:
         n = self.n
         self.cost[n], self.cost[n + 1 :], self.lower[n + 1 :] = 1.0, MASTERS.slack_price, 0.0
         self.constant = level / self.state.sizes[0]
+        self._ignore_most_of(level)
 
     def tilted(self, change: Vector) -> "Master":
         """The same rows, with this change to the cost."""
@@ -113,7 +116,11 @@ class Master:
         state, problem, found = self.state, self._scaled(), []
         cutoff = cutoff / state.sizes[0] - self.constant
         settings = Settings(
-            node_limit=state.budget.nodes(nodes), mip_rel_gap=gap, constant=self.constant, cuts=False, structure=False
+            node_limit=state.budget.nodes(nodes),
+            mip_rel_gap=gap,
+            constant=self.constant - self._ignored,
+            cuts=False,
+            structure=False,
         )
         solution = solve(problem, state.context.watch, settings, cutoff=cutoff, callback=lambda x, *_: found.append(x))
         state.budget.charge_tree(problem, solution)
@@ -125,6 +132,10 @@ class Master:
     def project(self) -> Vector | None:
         """A point that is roughly the best, for a master that `nearest` made."""
         return next(iter(self.solve(MASTERS.projection_nodes, gap=MASTERS.projection_gap).points), None)
+
+    def _ignore_most_of(self, objective: float) -> None:
+        level = objective / self.state.sizes[0]
+        self._ignored = level - min(max(level, -LARGEST_VALUE), LARGEST_VALUE)
 
     def _touches_wide_box(self, x: Vector) -> bool:
         """Whether x is within a scale of a bound that stands in for a missing one."""

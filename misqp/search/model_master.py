@@ -68,7 +68,7 @@ class LocalModel:
             self.mark, self.center, self.failures = state.best, state.best, 0
         x, model = self.center.x, (yield from fit(state, self.center))
         master = Master(state)
-        reach = np.where(state.integer, self.reach, MODELS.continuous_reach * np.maximum(state.scale, np.abs(x)))
+        reach = np.where(state.integer, self.reach, MODELS.continuous_reach * np.maximum(state.scale, state.extent(x)))
         master.confine(x, np.where(state.derivatives.structure.varying[~model.exact].any(axis=0), reach, np.inf))
         anchor, _ = yield from pose(master, model, x)
         points = yield from try_proposals(master, model)

@@ -144,6 +144,8 @@ class Models:
 
     # A continuous step, as a share of the scale: local, yet rounding leaves ten digits of a second difference.
     step: float = 1e-2
+    # A quadratic is the same at any distance, and long steps see it through values that are printed to ten digits.
+    exact_step: float = 0.3
     # Random points at which a model is checked. One would nearly do, but a product of binaries is often zero.
     checks: int = 3
     # The lines along which convexity is tested, as shares of the way to a random point. Short ones find ripples.

@@ -24,9 +24,10 @@ class Shifts:
             self.center, self.failures = state.best, 0
         x = state.best.x
         moved = state.curved_integers & ~state.binary & (state.random.random(x.size) < (0.5 if self.failures else 1.0))
+        outward = np.where(-state.lower > state.upper, -1.0, 1.0)  # A variable in [−9, 0] is a mirrored count.
         self.failures += 1
         for step in (1.0, -1.0) if moved.any() else ():
-            master = nearest(state, x + step * moved, np.where(moved, 1.0, MASTERS.light))
+            master = nearest(state, x + step * outward * moved, np.where(moved, 1.0, MASTERS.light))
             if (y := master.project()) is not None:
                 yield from descend(state, (yield from state.solve_once(y, state.target)))
         return Report(self.failures < TRIALS.shift_failures)

@@ -13,7 +13,7 @@ from misqp.search.budget import Budget
 from misqp.search.quadratic import Quadratic, Table
 from misqp.search.runs import nested_run, trial_run
 from misqp.search.settings import MASTERS, TRIALS
-from misqp.search.tolerances import GAIN, LESS_VIOLATION, MODEL_ERROR, SAME_MINIMUM, SMALLEST_OBJECTIVE
+from misqp.search.tolerances import GAIN, LARGEST_VALUE, LESS_VIOLATION, MODEL_ERROR, SAME_MINIMUM, SMALLEST_OBJECTIVE
 from misqp.trust.context import Context
 from misqp.trust.local import LocalResult
 from misqp.trust.problem import Mask, Point
@@ -38,7 +38,7 @@ class State:
     Attributes
     ----------
     lower, upper : ndarray
-        The bounds, tightened by the linear rows.
+        The bounds, without those that stand for infinity, and tightened by the linear rows.
     function_lower, function_upper, sizes : ndarray
         For the functions: the objective, then the nonlinear rows.
     solved : dict
@@ -57,9 +57,10 @@ class State:
         self.evaluator, self.derivatives, self.budget = context.evaluator, context.derivatives, Budget(context)
         self.integer, self.scale = problem.integer, context.scales.variables
         self.propagator = Propagator(problem.A, problem.row_lower, problem.row_upper, problem.integer)
-        lower, upper = self.propagator.tighten(problem.lower, problem.upper)
-        crossed = lower > upper
-        self.lower, self.upper = np.where(crossed, problem.lower, lower), np.where(crossed, problem.upper, upper)
+        near = context.scales.near_bounds(first.point.x)
+        lower, upper = self.propagator.tighten(*near)
+        self.lower, self.upper = np.where(lower > upper, near, (lower, upper))
+        self._near_bounds = near
         self.binary = self.integer & (self.upper - self.lower == 1)
         self.function_lower = np.concatenate([[-np.inf], problem.nonlinear_lower])
         self.function_upper = np.concatenate([[np.inf], problem.nonlinear_upper])
@@ -93,7 +94,19 @@ class State:
         self.model = model
 
     def margin(self, fun: float) -> float:
-        return max(GAIN, 2 * self.derivatives.noise) * max(abs(fun), SMALLEST_OBJECTIVE * self.sizes[0])
+        size = min(max(abs(fun), SMALLEST_OBJECTIVE * self.sizes[0]), LARGEST_VALUE * self.sizes[0])
+        return max(GAIN * size, 2 * self.derivatives.noise * max(abs(fun), size))
+
+    def misfit_allowed(self, share: float, values: Table) -> Vector:
+        """For each function, this share of the values that it took, or their noise."""
+        largest, variation = np.abs(values).max(axis=0), np.maximum(np.ptp(values, axis=0), self.sizes)
+        return share * np.minimum(largest, LARGEST_VALUE * variation) + 16 * self.derivatives.noise * largest
+
+    def extent(self, x: Vector) -> Vector:
+        """How large each variable is: its distance from 0, or from its further bound if that is nearer."""
+        distances = np.abs([x - end for end in self._near_bounds])
+        further = np.where(np.isinf(distances), -1.0, distances).max(axis=0)
+        return np.where(further < 0, np.abs(x), np.minimum(np.abs(x), further))
 
     def beats(self, point: Point, other: Point) -> bool:
         if other.feasible:
@@ -137,7 +150,8 @@ class State:
             if trial is None or not self.beats(trial.point, self.incumbent.point):
                 return self._record(x, trial, cutoff)
             x, values = trial.point.x, (yield from self.evaluator.point(trial.point.x)).values
-            if not np.all(np.abs(values - trial.point.values) <= MODEL_ERROR * (self.sizes + np.abs(values))):
+            allowed = MODEL_ERROR * self.sizes + self.misfit_allowed(MODEL_ERROR, values[np.newaxis])
+            if not np.all(np.abs(values - trial.point.values) <= allowed):
                 self.model = None
         run = yield from trial_run(self.context, x, cutoff=cutoff, hessian=hessian)
         self.budget.charge_calls()
@@ -198,15 +212,15 @@ class State:
 
     def wide_box(self) -> tuple[Vector, Vector]:
         x = np.clip(self.best.x, self.lower, self.upper)
-        reach = np.ceil(MASTERS.reach * np.maximum(np.abs(x) / self.scale, 1.0)) * self.scale
-        lower, upper = self.lower, self.upper
-        return np.where(np.isinf(lower), x - reach, lower), np.where(np.isinf(upper), x + reach, upper)
+        reach = np.ceil(MASTERS.reach * np.maximum(self.extent(x) / self.scale, 1.0)) * self.scale
+        lower, upper = self.problem.snap(np.array([x - reach, x + reach]))
+        return np.where(np.isinf(self.lower), lower, self.lower), np.where(np.isinf(self.upper), upper, self.upper)
 
     def surroundings(self, box: tuple[Vector, Vector] | None = None) -> tuple[Vector, Vector]:
         """The box, with its far or missing bounds brought in to the best point."""
         lower, upper = box or (self.lower, self.upper)
         x = np.clip(self.best.x, lower, upper)
-        size = np.maximum(np.abs(x), np.where(self.integer, 3.0, self.scale))
+        size = np.maximum(self.extent(x), np.where(self.integer, 3.0, self.scale))
         reach = np.where(upper - lower <= TRIALS.near_bounds * size, np.inf, 2 * size)
         return np.maximum(lower, x - reach), np.minimum(upper, x + reach)
 

@@ -72,7 +72,8 @@ class TabuOnFunctions:
     def _strides(self) -> Table:
         """Long moves for wide ranges: each variable by a random length, and the recent moves all over again."""
         lattice, random, size = self.lattice, self.state.random, self.y.size
-        widths = np.minimum(lattice.upper - lattice.lower, 10 * np.abs(self.y) + 100)
+        extent = self.state.extent(lattice.points(self.y))[lattice.columns]
+        widths = np.minimum(lattice.upper - lattice.lower, 10 * extent + 100)
         lengths = np.rint(widths ** random.random(size)) * random.choice([-1, 1], size)
         onward = self.y - self.trail[0]
         moves = np.vstack([np.diag(lengths)[widths > 3], onward, 2 * onward])

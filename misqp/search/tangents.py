@@ -51,9 +51,10 @@ class Tangents:
         rises = self.gradients @ X.T - (self.gradients * self.origins).sum(axis=1, keepdims=True)
         excess = self.heights[:, None] + rises - np.maximum(self.signs[:, None] * values.T[self.functions], floors)
         curved = np.abs(self.gradients)
-        terms = curved @ np.abs(X.T) + (curved * np.abs(self.origins)).sum(axis=1, keepdims=True)
+        terms = curved @ self.state.extent(X).T + (curved * self.state.extent(self.origins)).sum(axis=1, keepdims=True)
         error = max(TANGENT_ERROR, self.state.derivatives.noise**0.5)
         allowed = error * (terms + SMALLEST_TERMS * self.state.sizes[self.functions, None])
+        allowed += 4 * self.state.derivatives.noise * np.abs(self.heights[:, None])
         return np.where(excess > allowed, excess + CANCELLATION * terms, 0.0)
 
     def planes(self) -> tuple[Table, Vector, Mask]:

@@ -4,6 +4,8 @@
 GAIN = 1e-5
 # An objective near zero is measured against this share of its usual size.
 SMALLEST_OBJECTIVE = 1e-6
+# A value beyond this many times its function's variation is mostly a constant, which must not loosen a tolerance.
+LARGEST_VALUE = 100.0
 # An infeasible point gains on another if it keeps less than this share of the violation.
 LESS_VIOLATION = 0.9
 # Two runs ended at one minimum if they differ by less than this many gains, since both were rough.
