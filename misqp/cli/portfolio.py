@@ -14,6 +14,7 @@ from misqp.cli.portfolio_files import check_formats, write_frontier, write_weigh
 from misqp.core.status import Interrupted
 from misqp.portfolio import estimate, frontier, read_prices, select
 from misqp.portfolio.plot import plot_weights
+from misqp.portfolio.reading.returns import UNITS
 
 LIMITS = ("max_assets", "min_assets", "min_weight", "max_weight")
 GOALS = ("min_return", "risk_aversion")
@@ -22,7 +23,7 @@ ARGUMENT_NAME = re.compile(rf"`?\b({'|'.join([*LIMITS, *GOALS, 'periods_per_year
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("prices", help="a CSV, .csv.gz or xlsx file with a column of dates and a column for each asset")
+    parser.add_argument("prices", nargs="+", help="CSV, xlsx or Parquet files of prices, or a folder or zip of them")
     parser.epilog = "Write a weight or a return as 0.05 or as 5%."
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # Before Python 3.14, argparse takes -5% for a flag.
 
@@ -49,7 +50,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     moments.add_argument("--end", type=day, metavar="YYYY-MM-DD", help="the last date to use")
     moments.add_argument("--periods-per-year", type=float, metavar="N", help="by default it follows from the dates")
 
-    reading = parser.add_argument_group("reading (needed only when the file is ambiguous)")
+    reading = parser.add_argument_group("reading (the report or the refusal says when these are needed)")
+    reading.add_argument("--returns", action="store_true", help="the file holds returns, not prices")
+    reading.add_argument("--returns-unit", choices=list(UNITS), help="their unit, if their size does not show it")
+    reading.add_argument("--field", metavar="NAME", help="the field to take of each asset, such as Open")
+    reading.add_argument("--keep", action="append", default=[], metavar="NAME", help="keep a column that is left out")
     order = reading.add_mutually_exclusive_group()
     order.add_argument("--day-first", action="store_const", const=True, help="03/04/2020 is in April")
     order.add_argument("--month-first", action="store_const", const=False, dest="day_first", help="it is in March")
@@ -91,6 +96,9 @@ def run(arguments: argparse.Namespace) -> int:
         decimal=arguments.decimal,
         encoding=arguments.encoding,
         sheet=arguments.sheet,
+        field=arguments.field,
+        returns=arguments.returns_unit or arguments.returns,
+        keep=arguments.keep,
     )
     names = list(prices.columns)
     try:
@@ -124,7 +132,7 @@ def _check(arguments: argparse.Namespace) -> None:
         if cap > 1 and (arguments.min_weight or 0) >= 0:
             raise ValueError(f"{flag} is {cap:.0%}, which limits nothing without short sales. Did you mean {cap:g}%?")
     for path in (arguments.output, arguments.plot):
-        check_output(path, arguments.prices, arguments.options_file)
+        check_output(path, *arguments.prices, arguments.options_file)
     check_formats(arguments.output, arguments.plot)
 
 

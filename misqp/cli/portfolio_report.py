@@ -11,13 +11,17 @@ from misqp.portfolio import Estimate, Frontier
 LABEL_WIDTH, LINE_WIDTH = 11, 100
 # A row of the frontier's table names this many holdings, and the output file has them all.
 HOLDINGS_IN_A_ROW = 6
+PERIODS: dict[float, str] = {365: "daily ", 252: "daily ", 52: "weekly ", 12: "monthly ", 4: "quarterly ", 1: "yearly "}
 
 
 def print_data(moments: Estimate, reading_notes: list[str]) -> None:
     count, assets = moments.returns.shape
     first, last = moments.returns.index[[0, -1]]
+    period = PERIODS.get(moments.periods_per_year, "")
     covariance = f"Ledoit-Wolf covariance (shrinkage {moments.shrinkage:.1%})"
-    _print_field("Data", f"{assets:,} assets, {count:,} simple returns from {first:%Y-%m-%d} to {last:%Y-%m-%d}")
+    _print_field(
+        "Data", f"{assets:,} assets, {count:,} {period}simple returns from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+    )
     _print_field(
         "Estimator",
         f"sample mean and {covariance if moments.shrinkage else 'sample covariance'}, "

@@ -7,22 +7,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from misqp.core.extras import require
+from misqp.portfolio.padding import LONGEST_SILENCE, without_padding
+from misqp.portfolio.reading.words import listing
 
 if TYPE_CHECKING:
     import pandas
 
 # An asset with fewer returns than this would cut the common history to too little, unless the others are short too.
 SHORTEST_HISTORY = 30
-# An asset whose prices stop more rows than this before the others' is taken as delisted, not as on holiday.
-LONGEST_SILENCE = 5
 # A daily price ratio beyond this, either way, is about that of a two-for-one split.
 SUSPICIOUS_RATIO = 1.9
 TRADING_DAYS, CALENDAR_DAYS = 252, 365
 # Quarters, months and weeks vary in length, so a measured frequency within this share of theirs is taken for it.
 FREQUENCY_SLACK = 0.15
 USUAL_FREQUENCIES = (1, 2, 4, 12, 26, 52)
-# A note lists this many assets and counts the rest.
-NAMES_IN_A_NOTE = 20
+KEEP = "To keep one, use only the dates on which it has prices (--start, --end)."
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,8 @@ def estimate(prices: "pandas.DataFrame", *, shrinkage: bool = False, periods_per
     """Estimate the yearly mean and covariance of returns from prices.
 
     All assets are measured over the dates that they share, which keeps the covariance positive semidefinite. A gap
-    takes the last price before it. An asset that is delisted, or listed only just now, is left out.
+    takes the last price before it. An asset that is delisted, or listed only just now, is left out, also if its last
+    price is repeated to the end.
 
     Parameters
     ----------
@@ -80,7 +80,7 @@ def estimate(prices: "pandas.DataFrame", *, shrinkage: bool = False, periods_per
     elif not 0 < periods_per_year < math.inf:
         raise ValueError(f"periods_per_year must be a positive number, not {periods_per_year}")
     notes: list[str] = []
-    prices = _common_history(_investable(prices, notes), notes)
+    prices = _common_history(_investable(without_padding(prices, notes), notes), notes)
     returns = (prices / prices.shift()).iloc[1:] - 1
     if len(returns) < 2:
         raise ValueError(f"the assets share prices on {len(prices)} dates, and a covariance needs at least 3")
@@ -161,10 +161,10 @@ def _investable(prices: "pandas.DataFrame", notes: list[str]) -> "pandas.DataFra
     silence = prices.iloc[::-1].notna().reset_index(drop=True).idxmax()
     delisted = ~too_short & (silence > silence[~too_short].median() + LONGEST_SILENCE)
     if too_short.any():
-        notes.append(f"Left out, with too few prices: {_listing(dict(counts[too_short]))}.")
+        notes.append(f"Left out, with too few prices: {_listing(dict(counts[too_short]))}. {KEEP}")
     if delisted.any():
         last_dates = {name: prices.index[-1 - rows] for name, rows in silence[delisted].items()}
-        notes.append(f"Left out, as their prices stop early: {_listing(last_dates)}.")
+        notes.append(f"Left out, as their prices stop early: {_listing(last_dates)}. {KEEP}")
     return prices.loc[:, ~(too_short | delisted)].dropna(how="all")
 
 
@@ -192,9 +192,7 @@ def _jumps(returns: "pandas.DataFrame") -> list[str]:
 
 
 def _listing(details: dict[str, Any]) -> str:
-    entries = [f"{name} ({_label(detail)})" for name, detail in details.items()]
-    shown = ", ".join(entries[:NAMES_IN_A_NOTE])
-    return shown if len(entries) <= NAMES_IN_A_NOTE else f"{shown} and {len(entries) - NAMES_IN_A_NOTE} more"
+    return listing(f"{name} ({_label(detail)})" for name, detail in details.items())
 
 
 def _label(value: object) -> str:

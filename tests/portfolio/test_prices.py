@@ -6,8 +6,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from misqp.portfolio import sheets
-from misqp.portfolio.prices import read_prices
+from misqp.portfolio import read_prices
+from misqp.portfolio.reading import sheets
 
 PRICES = pd.DataFrame(
     {"Nestlé": [1012.5, 998.25, 1003.0, 1020.125], "NA": [np.nan, 12.5, 12.75, 13.0], "0700": [3.5, 3.25, np.nan, 3.0]},
@@ -172,9 +172,9 @@ def test_a_broken_file_is_refused_with_its_cause(read, cause):
     assert "prices" in str(refusal.value).partition(": ")[0]
 
 
-@pytest.mark.parametrize(("limit", "form"), [("prices.MAX_BYTES", "gzip"), ("sheets.MAX_WORKBOOK_BYTES", "workbook")])
+@pytest.mark.parametrize(("limit", "form"), [("sources.MAX_BYTES", "gzip"), ("sheets.MAX_WORKBOOK_BYTES", "workbook")])
 def test_a_file_past_the_size_limit_is_refused(read, monkeypatch, limit, form):
-    monkeypatch.setattr(f"misqp.portfolio.{limit}", 50)
+    monkeypatch.setattr(f"misqp.portfolio.reading.{limit}", 50)
     with pytest.raises(ValueError, match="limit of"):
         read(SAME[form])
 
