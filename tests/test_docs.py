@@ -66,6 +66,10 @@ def test_the_samples_of_misqp_portfolio_run(tmp_path, monkeypatch):
     prices = pd.DataFrame(steps.cumprod(axis=0), pd.bdate_range("2024-01-01", periods=60), ["XOM", "CVX", *"ABCDEF"])
     prices.to_csv("prices.csv")
     prices.to_excel("prices.xlsx")
+    prices.pct_change().to_csv("returns.csv")
+    Path("downloads").mkdir()
+    for name in prices:
+        prices[name].rename("Close").to_csv(f"downloads/{name}.csv")
     commands = {command for page in PAGES for command in PORTFOLIO_COMMAND.findall(text_of(page))}
     assert {main(shlex.split(command)) for command in commands} == {0}
 

@@ -10,6 +10,7 @@ EXTRA_OF = {
     "matplotlib": "portfolio",
     "openpyxl": "portfolio",
     "pandas": "portfolio",
+    "pyarrow": "portfolio",
     "pyomo": "pyomo",
 }
 

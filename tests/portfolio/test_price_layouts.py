@@ -361,7 +361,9 @@ def test_of_several_tables_of_returns_the_first_is_used(read):
 
 
 def test_monthly_prices_join_by_month(read):
-    ends, starts = (pd.date_range("2020-01-01", periods=40, freq=step, name="Date") for step in ("BME", "MS"))
+    ends, starts = (
+        pd.date_range("2020-01-01", periods=40, freq=step, name="Date") for step in (pd.offsets.BMonthEnd(), "MS")
+    )
     prices = read({"a.csv": csv(CLOSE[NAMES[:2]].set_axis(ends)), "b.csv": csv(CLOSE[NAMES[2:4]].set_axis(starts))})
     assert_same(prices, CLOSE[NAMES[:4]].set_axis(ends))
 

@@ -65,7 +65,7 @@ class Column:
     def is_signed(self) -> bool:
         """Whether it is often on either side of zero. One negative price is a typing error."""
         rarer = min(np.count_nonzero(self.values < 0), np.count_nonzero(self.values > 0))
-        return rarer >= max(0.1 * self.values.size, 1 + (self.values.size > FEWEST_FOR_A_SHAPE))
+        return int(rarer) >= max(0.1 * self.values.size, 1 + (self.values.size > FEWEST_FOR_A_SHAPE))
 
     @property
     def is_gross_return(self) -> bool:
@@ -107,7 +107,7 @@ class Column:
     @property
     def could_be_prices(self) -> bool:
         unlike = self.has_percent_signs or self.is_return or self.is_volume or self.is_mostly_zero or self.is_calendar
-        return not unlike and (self.values.size == 1 or np.ptp(self.values) > 0)
+        return not unlike and (self.values.size == 1 or bool(np.ptp(self.values)))
 
 
 def is_memoryless(values: Vector, threshold: float = 1.0) -> bool:

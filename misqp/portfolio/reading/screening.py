@@ -57,7 +57,13 @@ def against_prices(columns: list[Column]) -> Callable[[Column], str]:
             return "" if _is_cash(column) else "one number throughout, like a stock that is no longer traded"
         moves = np.diff(column.values)
         is_slight = 0 < column.level < min(USUAL_RATE, level / 3) and column.volatility < volatility / 3
-        if is_long and is_slight and not _is_cash(column) and moves.min() < 0 and _spread(column) < column.level * volatility / 3:
+        if (
+            is_long
+            and is_slight
+            and not _is_cash(column)
+            and moves.min() < 0
+            and _spread(column) < column.level * volatility / 3
+        ):
             return "small and steady, like an interest or exchange rate"
         return ""
 
@@ -94,7 +100,7 @@ def _is_named_rate(column: Column) -> bool:
 
 def _is_cash(column: Column) -> bool:
     is_at_par = np.isclose(column.values[:, None], [1, 10, 100, 1000], rtol=0.01).all(axis=0).any()
-    return is_at_par or not {"cash", "money"}.isdisjoint(words_of(column.name))
+    return bool(is_at_par) or not {"cash", "money"}.isdisjoint(words_of(column.name))
 
 
 def likely_indices(names: list[str], prices: Vector) -> list[str]:
