@@ -19,20 +19,27 @@ from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.search import searches, solve
 from misqp.trust.context import Context
+from misqp.trust.look import conclude
 from misqp.trust.problem import Point
-from misqp.trust.restarts import polish
 from misqp.trust.task import Batch, Halt, Reason, Replies, Task
 
 # Any other reason means that the method ran its course, and the point decides between LOCAL and NO_FEASIBLE_POINT.
 _CLAIMS = {
     Reason.ITERATIONS: (Status.WORK_LIMIT, "It is iteration_limit."),
     Reason.EVALUATIONS: (Status.WORK_LIMIT, "It is max_evaluations."),
-    Reason.DIVERGED: (Status.WORK_LIMIT, "The iterates grow without limit, so the objective may be unbounded."),
+    Reason.DIVERGED: (Status.WORK_LIMIT, "The iterates or the objective grow without limit, so it may be unbounded."),
     Reason.TIME: (Status.TIME_LIMIT, ""),
     Reason.STOPPED: (Status.STOPPED, ""),
     Reason.WRONG_OBJECTIVE_GRADIENT: (Status.STOPPED, ""),
     Reason.WRONG_CONSTRAINT_GRADIENT: (Status.STOPPED, ""),
     Reason.NUMERICAL: (Status.NUMERICAL, "A subproblem could not be solved."),
+    Reason.OVERFLOW: (Status.NUMERICAL, "The objective overflows next to this point, so it may be unbounded."),
+    Reason.UNSETTLED: (
+        Status.NUMERICAL,
+        "The steps keep collapsing while better points lie nearby. The functions may be badly scaled, noisy or not "
+        "smooth.",
+    ),
+    Reason.FAULTY_DERIVATIVES: (Status.NUMERICAL, ""),
 }
 # A simulation that is run again on another machine may differ by this much, relatively, and still be the same.
 _REPRODUCIBLE = 1e-9
@@ -143,12 +150,8 @@ class NonlinearSolve:
 
     def _method(self, final_slopes: bool) -> Task[Reason]:
         context = self._context
-        has_searched = self._monitor.searching = searches(context)
-        reason = yield from solve(context)
-        if reason not in (Reason.ITERATIONS, Reason.DIVERGED) and (
-            has_searched or context.answer() is not context.settled
-        ):
-            reason = yield from polish(context, reason)
+        self._monitor.searching = searches(context)
+        reason = yield from conclude(context, (yield from solve(context)), polish=searches(context))
         if final_slopes:
             self._slopes = yield from context.derivatives.at(context.answer())
         return reason

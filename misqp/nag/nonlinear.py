@@ -58,6 +58,9 @@ _EXITS = {
     Reason.ZERO_RADIUS: Exit(1005, code="NE_ZERO_COEFF"),
     Reason.DIVERGED: _NUMERICAL,
     Reason.NUMERICAL: _NUMERICAL,
+    Reason.OVERFLOW: _NUMERICAL,
+    Reason.UNSETTLED: _NUMERICAL,
+    Reason.FAULTY_DERIVATIVES: _WRONG_DERIVATIVES,
 }
 _CAUSES = {
     Reason.ITERATIONS: "maxit iterations were not enough",
@@ -68,6 +71,8 @@ _CAUSES = {
     Reason.ZERO_RADIUS: "no integer step is left at an infeasible point; try another start or Integer Trust Radius",
     Reason.DIVERGED: "the iterates grow without limit; the objective may be unbounded",
     Reason.NUMERICAL: "a subproblem could not be solved; Print Level = 3 shows more",
+    Reason.OVERFLOW: "the objective overflows next to this point; it may be unbounded",
+    Reason.UNSETTLED: "the steps keep collapsing short of a minimum; the functions may be noisy or not smooth",
 }
 
 

@@ -38,8 +38,8 @@ class Context:
     ----------
     iterations : int
         Trust-region steps so far, over all runs.
-    settled : Point or None
-        The best point at which a local run has ended.
+    settled, certified : Point or None
+        The best point at which a local run has ended, and the latest that has passed the last look.
     """
 
     def __init__(self, problem: NonlinearProblem, options: Options, watch: Watch) -> None:
@@ -51,6 +51,7 @@ class Context:
         self.iterations = 0
         self.doubts_derivatives = False
         self.settled: Point | None = None
+        self.certified: Point | None = None
         self.multipliers = np.empty(0)
         self.on_iteration: Callable[[Iteration], None] | None = None
         self._iteration_limit = options["iteration_limit"]
@@ -84,9 +85,15 @@ class Context:
         """How much a point can gain on the objective by using up the tolerance of the rows."""
         return 2 * float(np.abs(multipliers) @ self.evaluator.row_tolerance)
 
-    def settle(self, point: Point, multipliers: Vector) -> None:
-        if self.settled is None or point.rank < self.settled.rank:
+    def settle(self, point: Point, multipliers: Vector, *, anew: bool = False) -> None:
+        """Note the end of a run. `anew` has it replace even a better one, which was rough or has been looked past."""
+        if anew or self.settled is None or point.rank < self.settled.rank:
             self.settled, self.multipliers = point, multipliers
+
+    def certify(self, point: Point, multipliers: Vector) -> None:
+        """Note that the last look found nothing, except perhaps a probe that gained a trifle and is now the answer."""
+        self.settle(point, multipliers, anew=True)
+        self.settled = self.certified = self.answer()
 
     def answer(self) -> Point:
         """The best point, but the end of a run in preference to a probe that beats it only through the tolerances."""

@@ -82,7 +82,11 @@ class Derivatives:
 
     def steps(self, x: Vector, fraction: float) -> Vector:
         """Steps of this fraction of each variable's size, turned or shortened to stay inside the bounds."""
-        length = fraction * np.maximum(np.abs(x), DIFFERENCES.smallest_size * self.scales.variables)
+        size = np.minimum(
+            np.maximum(np.abs(x), DIFFERENCES.smallest_size * self.scales.variables), self.scales.sizes_at(x)
+        )
+        # Far from zero, the rounding of x itself calls for a longer step.
+        length = np.maximum(fraction * size, np.sqrt(EPSILON * np.abs(x) * size))
         above, below = self.problem.upper - x, x - self.problem.lower
         return np.where(above >= np.minimum(length, below), np.minimum(length, above), -np.minimum(length, below))
 
@@ -114,7 +118,7 @@ class Derivatives:
             return (yield from self._differences(point, columns, mirrored))
         supplied = yield from self.evaluator.derivatives(point.x)
         missing = np.isnan(supplied)
-        self._learn(supplied, VALUE_ROUNDING * np.abs(supplied))
+        self.learn(supplied, VALUE_ROUNDING * np.abs(supplied))
         estimated = yield from self._differences(point, columns & missing.any(axis=0), mirrored)
         return np.where(missing | ~columns, estimated, supplied)
 
@@ -158,7 +162,7 @@ class Derivatives:
             probed = steps != 0
             if not structure.varying[:, probed].all():
                 error = np.outer(2 * self.value_error(point, jacobian), 1 / np.where(probed, np.abs(steps), 1.0))
-                self._learn(jacobian, error)
+                self.learn(jacobian, error)
             np.copyto(
                 jacobian, structure.constant, where=~(structure.varying & probed) & ~(probed & np.isnan(jacobian))
             )
@@ -166,7 +170,8 @@ class Derivatives:
             self._leeway[doubted] *= 10  # A false alarm: these rows are rougher than their size suggests.
         return jacobians
 
-    def _learn(self, jacobian: Vector, error: Vector) -> None:
+    def learn(self, jacobian: Vector, error: Vector) -> None:
+        """Stop taking for constant the entries that this Jacobian contradicts. NaN contradicts nothing."""
         structure = self.structure
         changed = ~structure.varying & (np.abs(jacobian - structure.constant) > error + 1e-9 * np.abs(jacobian))
         if changed.any():

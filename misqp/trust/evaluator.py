@@ -35,12 +35,21 @@ class Evaluator:
         self.count = self.derivative_count = 0
         self.on_batch: Callable[[], None] | None = None
         self.scales, self.archive = Scales(problem), Archive(problem.n)
-        self._limit = math.inf if limit is None else limit
+        self._limit = self._full_limit = math.inf if limit is None else limit
         self._rounding = max(RESOLUTION, noise)
         self._jacobians = Cache(JACOBIAN_CACHE_BYTES)
         self._magnitudes = np.abs(problem.A)
         self._join_rows()
         self.best = self._graded(problem.snap(problem.x0), np.full(1 + problem.m, np.nan))
+
+    @property
+    def left(self) -> float:
+        """How many more evaluations may be made."""
+        return max(self._limit - self.count, 0)
+
+    def hold_back(self, count: int) -> None:
+        """Keep this many of the evaluations for later, until this is called again."""
+        self._limit = self._full_limit - count
 
     def point(self, x: Vector) -> Task[Point]:
         return (yield from self.points(x[np.newaxis]))[0]
@@ -129,7 +138,7 @@ class Evaluator:
 
     def _request(self, X: Vector, keys: list[bytes]) -> Task[dict[bytes, Vector]]:
         self.check()
-        allowed = int(min(len(X), self._limit - self.count))
+        allowed = int(min(len(X), self.left))
         replies = (yield Batch(X[:allowed])) if allowed else []
         self.count += len(replies)
         if self.row_lower.size != self.problem.row_lower.size + self.problem.m:

@@ -102,7 +102,7 @@ class Run:
         model = self.stepper.model
         if (yield from self.stepper.boundary.approach(model.point.x)):
             return True
-        if reason is Reason.CONVERGED:
+        if reason in (Reason.CONVERGED, Reason.SMALL_STEP):
             return self._tests_hessian(step)
         if reason is Reason.CUT_OFF or model.sums or np.count_nonzero(model.soft) < 2:
             return False
@@ -120,7 +120,7 @@ class Run:
         if gradient <= STOPPING.doubtful_gradient * worthwhile or fun > self._doubted_at - worthwhile:
             return False
         self._doubted_at, self._under_test = fun, (step, copy(stepper.hessian))
-        stepper.hessian.reset(gradient**2 / (4 * worthwhile))
+        stepper.hessian.reset(gradient * (gradient / (4 * worthwhile)))
         stepper.penalty.forget()
         return True
 

@@ -47,7 +47,7 @@ def norm(excess: Vector, sums: bool) -> float:
 class Lineariser:
     """Builds the models of one run, and measures points in the same weights."""
 
-    def __init__(self, context: Context, space: Subspace) -> None:
+    def __init__(self, context: Context, space: Subspace, *, central: bool = False) -> None:
         self._context, self._space = context, space
         problem, evaluator = context.problem, context.evaluator
         self._linear = space.rows.size
@@ -56,7 +56,7 @@ class Lineariser:
         self.tolerance = evaluator.row_tolerance[self.rows]
         self._usual_size = context.scales.rows[problem.row_lower.size :]
         self.weights = np.concatenate([space.weights, np.zeros(problem.m)])
-        self.sums = self.mirrors = False
+        self.sums, self.mirrors = False, central
         self._integers = space.columns & problem.integer
         self._continuous = space.columns & ~problem.integer
 

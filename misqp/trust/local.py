@@ -44,13 +44,14 @@ def local_run(
     cutoff: float = math.inf,
     hessian: Vector | None = None,
     fold: bool = True,
+    central: bool = False,
 ) -> Task[LocalResult]:
     """Move x onto the linear rows and iterate from there.
 
     `fixed` holds the integers. A run with an `accuracy` is a rough trial, which ends when the objective can fall by no
     more than that share of itself. Any run ends when it is plainly settling above `cutoff`. With `fold`, linear rows
     in one free variable become bounds, which saves work but leaves them without multipliers. `hessian`, from an earlier
-    result, is the first B.
+    result, is the first B. `central` asks for central differences from the start.
     """
     problem, no_multipliers = context.problem, np.zeros(context.evaluator.row_lower.size)
     x, held = problem.snap(x), problem.integer & fixed
@@ -68,7 +69,7 @@ def local_run(
     if not space.free.size:
         result = LocalResult(start, Reason.CONVERGED if start.feasible else Reason.INFEASIBLE, 0, no_multipliers)
     else:
-        stepper = yield from _stepper_at(context, space, start, hessian)
+        stepper = yield from _stepper_at(context, space, start, hessian, central=central)
         run = Run(context, stepper, Stopping(context, start, accuracy, cutoff))
         limit = context.options["iteration_limit"] or STOPPING.iterations + 3 * space.free.size
         result = _result(context, run, (yield from run.iterate(limit if iterations is None else iterations)))
@@ -83,8 +84,10 @@ def propose(context: Context, point: Point, hessian: Vector) -> Task[Vector | No
     return space.moved(point.x, step.d) if step is not None and step.d[space.integer].any() else None
 
 
-def _stepper_at(context: Context, space: Subspace, point: Point, hessian: Vector | None) -> Task[Stepper]:
-    lineariser = Lineariser(context, space)
+def _stepper_at(
+    context: Context, space: Subspace, point: Point, hessian: Vector | None, *, central: bool = False
+) -> Task[Stepper]:
+    lineariser = Lineariser(context, space, central=central)
     B = None if hessian is None else hessian[np.ix_(space.free, space.free)] * np.outer(space.scale, space.scale)
     return Stepper(context, space, lineariser, (yield from lineariser.at(point)), B)
 
@@ -97,7 +100,7 @@ def _result(context: Context, run: Run, reason: Reason) -> LocalResult:
     hessian = np.zeros((last.x.size, last.x.size))
     hessian[np.ix_(space.free, space.free)] = stepper.hessian.B / np.outer(space.scale, space.scale)
     # A better iterate that only leans on the tolerance of a row is not worth more than the converged one.
-    is_as_good = reason is Reason.CONVERGED and last.fun <= best.fun + context.slack(multipliers)
+    is_as_good = reason in (Reason.CONVERGED, Reason.SMALL_STEP) and last.fun <= best.fun + context.slack(multipliers)
     return LocalResult(
         last if is_as_good else best, reason, run.iterations, multipliers, hessian, stepper.model.jacobian
     )

@@ -1,10 +1,11 @@
 """What is learnt before the first step. Each probe returns what it found, and its owner adopts that here."""
 
+from misqp.trust.calibration import calibrate, without_residue
 from misqp.trust.context import Context
 from misqp.trust.gradient_check import check_gradients, seems_wrong
 from misqp.trust.noise import measure_noise
 from misqp.trust.problem import Point
-from misqp.trust.scaling import calibrate, function_sizes, guess_scale
+from misqp.trust.scaling import function_sizes, guess_scale
 from misqp.trust.sparsity import recheck_linear_integers, survey
 from misqp.trust.start import find_start
 from misqp.trust.task import Task
@@ -12,9 +13,13 @@ from misqp.trust.task import Task
 
 def first_point(context: Context) -> Task[Point]:
     """Guess the variables' scales, and return a start that has a value."""
+    problem, evaluator = context.problem, context.evaluator
+    start = yield from evaluator.point(problem.x0)
     if context.options["scale_continuous_variables"]:
-        context.scales.set_variables(guess_scale(context.problem))
-    return (yield from find_start(context))
+        if not start.failed:
+            start = yield from without_residue(evaluator, start)
+        context.scales.set_variables(guess_scale(problem, start.x))
+    return (yield from find_start(context)) if start.failed else start
 
 
 def prepare(context: Context, start: Point | None = None) -> Task[Point]:

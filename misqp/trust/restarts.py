@@ -7,7 +7,7 @@ import numpy as np
 from misqp.core.problem import Vector
 from misqp.trust.context import Context
 from misqp.trust.local import LocalResult, local_run, propose
-from misqp.trust.problem import Mask, Point
+from misqp.trust.problem import Point
 from misqp.trust.settings import STOPPING
 from misqp.trust.task import Reason, Task
 
@@ -30,16 +30,6 @@ def run_with_restarts(context: Context, start: Point) -> Task[LocalResult]:
     return best
 
 
-def polish(context: Context, reason: Reason) -> Task[Reason]:
-    """Make the answer the end of an accurate run, with multipliers. Without a feasible point, `reason` stands."""
-    answer = context.answer()
-    if not answer.feasible:
-        return reason
-    context.settled, problem = None, context.problem
-    has_run_away = problem.integer & np.isinf(problem.upper - problem.lower) & (np.abs(answer.x) > STOPPING.runaway)
-    return (yield from local_run(context, answer.x, fixed=not has_run_away.any(), fold=False)).reason
-
-
 def _next_start(context: Context, result: LocalResult, tried: set[bytes]) -> Task[Vector | None]:
     problem, point = context.problem, result.point
     assert point is not None
@@ -58,22 +48,7 @@ def _next_start(context: Context, result: LocalResult, tried: set[bytes]) -> Tas
         return point.x + context.random.uniform(-1, 1, problem.n) * np.maximum(
             context.scales.variables, np.abs(point.x)
         )
-    if (idle := _idle_variables(context, result)).any():
-        return point.x + idle * context.derivatives.steps(point.x, 1.0) * context.derivatives.uneven_weights
-    return point.x if problem.integer.any() or result.reason is not Reason.CONVERGED else None
-
-
-def _idle_variables(context: Context, result: LocalResult) -> Mask:
-    """Those that are still at the start, where all their derivatives vanish. By symmetry that is often a saddle."""
-    problem, derivatives = context.problem, context.derivatives
-    if result.point is None or result.jacobian is None:
-        return np.zeros(problem.n, dtype=bool)
-    has_stayed = np.abs(result.point.x - problem.snap(problem.x0)) <= STOPPING.flat * derivatives.scales.variables
-    is_flat = (
-        np.abs(result.jacobian) * derivatives.scales.variables
-        <= STOPPING.flat * context.scales.functions[:, np.newaxis]
-    ).all(axis=0)
-    return has_stayed & is_flat & derivatives.structure.nonlinear & ~problem.integer
+    return point.x if problem.integer.any() or result.reason not in (Reason.CONVERGED, Reason.SMALL_STEP) else None
 
 
 def _has_seen_better(context: Context, result: LocalResult) -> bool:

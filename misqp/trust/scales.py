@@ -28,6 +28,12 @@ class Scales:
         self.set_variables(np.ones(problem.n))
         self.forget_functions()
 
+    def sizes_at(self, x: Vector) -> Vector:
+        """The scales, grown with each variable that has gone far both from zero and from its start."""
+        problem = self._problem
+        travelled = np.minimum(np.abs(x), np.abs(x - problem.x0))
+        return np.where(problem.integer, 1.0, np.maximum(self.variables, travelled))
+
     def near_bounds(self, x: Vector) -> Box:
         """The bounds without those so far from x that they only stand for infinity, as 1e9 often does."""
         problem, reach = self._problem, SCALING.far_bound * np.maximum(self.variables, np.abs(x))

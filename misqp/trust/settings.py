@@ -67,10 +67,6 @@ class StoppingSettings:
     doubtful_gradient: float = 1e3
     # B is a guess in the directions not yet taken, so a restart asks what the integers would do with less of it.
     curvature_shares: tuple[float, ...] = (1.0, 0.2, 0.01)
-    # An unbounded integer beyond this may have stopped only because unit steps no longer count as gains.
-    runaway: float = 1e5
-    # A derivative below this fraction of a function's size is zero but for the error of a forward difference.
-    flat: float = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,8 +110,14 @@ class ScalingSettings:
     # Scales grow in small strides, since a long one could overflow in the user's function.
     stride: float = 1e2
     rounds: int = 8
-    # Bounds this far apart, such as the customary 1e20, stand for no bounds and say nothing of a size.
-    no_bound: float = 1e19
+    # A response that grows by less over a stride has levelled off.
+    least_growth: float = 2.0
+    # A start below this may be what is left of a zero, by rounding or by another solver's tolerance.
+    residue: float = 1e-6
+    # A scale may be this fraction of the start, as for a variable whose origin is far away.
+    farthest_origin: float = 1e-6
+    # Bounds this many times wider than the start, or than 1, may stand for no bounds, and say nothing of a size.
+    loose_bounds: float = 1e5
     # A bound this many sizes away is not meant to be reached.
     far_bound: float = 3e5
     # How far from the start a second point is sought; nearer each time that it fails.
@@ -144,5 +146,48 @@ class BoundarySettings:
     surveys: int = 60
 
 
+@dataclass(frozen=True, slots=True)
+class LookSettings:
+    """The last look. Lengths are in the sizes that it has measured."""
+
+    # It gives up if it still finds a gain after this many runs.
+    rounds: int = 25
+    # A gain must pass this share of `tol`: far above what a sound run leaves, and below what a user would miss.
+    share_of_tol: float = 0.3
+    # Supplied derivatives that are slightly off may cost this many such gains before they are blamed.
+    inexact_jac: float = 30.0
+    # An objective that tends to zero is measured against this fraction of its change over one size.
+    smallest_objective: float = 1e-3
+    # What "nearby" means: the first length of a walk.
+    radius: float = 1e-2
+    # The cube root and the fourth root of a rounding, which suit a central and a second difference.
+    difference_step: float = 1e-5
+    curvature_step: float = 1e-4
+    # A step is too short if no function changes by this many times its error. It is then tried again, this many times
+    # longer, or shorter if a function bends sharply over it.
+    felt: float = 30.0
+    step_stride: float = 100.0
+    step_trials: int = 6
+    # A row is flat if its gradient is below this fraction of its curvature.
+    flat_row: float = 1e-4
+    # A direction is flat if its curvature is below this fraction of the largest.
+    flat_curvature: float = 1e-4
+    # A constraint is held if leaving it by the radius costs this many gains.
+    dear: float = 100.0
+    # The Hessian is fitted over this many directions, or as many as cost no more than the differences did.
+    directions: int = 5
+    # A direction is new if this share of it lies outside the others. So many draws without one end the basis.
+    independence: float = 0.05
+    dependent_draws: int = 2
+    # A walk that fails is shortened by this factor, down to this fraction. One that gains is doubled this often.
+    stride: float = 5.0
+    shortest_walk: float = 1e-5
+    longest_walk: int = 40
+    # The evaluations that a step may take to get back onto curved rows.
+    corrections: int = 5
+    # Next to an objective this low, a point without a value has overflowed, at least in single precision.
+    overflow: float = 1e35
+
+
 STEP, STOPPING, DIFFERENCES = StepSettings(), StoppingSettings(), DifferenceSettings()
-SCALING, BOUNDARY = ScalingSettings(), BoundarySettings()
+SCALING, BOUNDARY, LOOK = ScalingSettings(), BoundarySettings(), LookSettings()

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from misqp.core.problem import Vector
 from misqp.trust.context import Context
 from misqp.trust.linearisation import Linearisation
 from misqp.trust.problem import Point
@@ -11,7 +12,11 @@ from misqp.trust.settings import STOPPING
 from misqp.trust.stepper import Stepper
 from misqp.trust.subproblem import TrustStep
 from misqp.trust.task import Reason
-from misqp.trust.tolerances import DIVERGENCE, RESOLUTION
+from misqp.trust.tolerances import DIVERGENCE, OVERFLOW, RESOLUTION
+
+
+def has_diverged(point: Point, scale: Vector) -> bool:
+    return point.fun < -OVERFLOW or bool((np.abs(point.x) > DIVERGENCE * scale).any())
 
 
 class Stopping:
@@ -44,7 +49,7 @@ class Stopping:
         has_collapsed = region.continuous < RESOLUTION and not step.d[integer].any()
         is_stuck = has_collapsed or stepper.predicted_fall(step) <= 0
         if model.point.feasible and (is_stuck or self._is_stationary(model, step)):
-            return Reason.CONVERGED
+            return Reason.SMALL_STEP if has_collapsed else Reason.CONVERGED
         least_headway = STOPPING.least_progress * model.violation * min(1.0, region.continuous)
         is_blocked = not step.exact and model.violation - step.violation < least_headway
         has_stalled = self._effort >= STOPPING.stall_steps * STOPPING.exact_patience
@@ -72,7 +77,7 @@ class Stopping:
             self.best = point
         if self._idle_steps >= self._patience:
             return Reason.FEASIBLE_STEPS
-        if (np.abs(point.x) > DIVERGENCE * self._scale).any():
+        if has_diverged(point, self._scale):
             return Reason.DIVERGED
         return None
 

@@ -37,7 +37,7 @@ class Subspace:
         self.integer = problem.integer[self.free]
         self.scale = np.where(self.integer, 1.0, context.scales.variables[self.free])
         if context.options["scale_continuous_variables"]:
-            self.scale = np.where(self.integer, 1.0, np.maximum(self.scale, np.abs(self.clip(x)[self.free])))
+            self.scale = context.scales.sizes_at(self.clip(x))[self.free]
         self.A = problem.A[self.rows][:, self.free] * self.scale
         sizes = np.abs(self.A).max(axis=1, initial=0.0)
         self.weights = 1 / np.where(sizes > 0, sizes, context.scales.rows[self.rows])

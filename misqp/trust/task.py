@@ -26,6 +26,7 @@ class Reason(Enum):
     """Why a run stopped. What kind of point it found is a separate matter, which `Status` describes."""
 
     CONVERGED = auto()
+    SMALL_STEP = auto()  # the radius has collapsed, which shows nothing about the point
     FEASIBLE_STEPS = auto()  # too many feasible steps in a row gained nothing
     INFEASIBLE = auto()  # the violation has stopped falling
     LINEAR_INFEASIBLE = auto()  # the linear rows cannot hold with these integers
@@ -34,6 +35,9 @@ class Reason(Enum):
     CUT_OFF = auto()
     DIVERGED = auto()
     NUMERICAL = auto()
+    OVERFLOW = auto()
+    UNSETTLED = auto()  # each last look found a better point
+    FAULTY_DERIVATIVES = auto()  # the supplied ones disagree with the functions at the answer
     NO_VALUE = auto()  # every evaluation failed
     WRONG_OBJECTIVE_GRADIENT = auto()
     WRONG_CONSTRAINT_GRADIENT = auto()

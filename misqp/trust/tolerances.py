@@ -13,3 +13,5 @@ QP_RESOLUTION = 1e-13
 DEFAULT_TOL = 1e-6
 # In variable scales. Integers are no longer exact much beyond it.
 DIVERGENCE = 1e15
+# An objective below minus this has run away, and the method's own squares of it would soon overflow.
+OVERFLOW = 1e140

@@ -241,7 +241,7 @@ def test_supplied_derivatives_save_evaluations():
 @pytest.mark.parametrize("factor", [1, -1, 0, 2])
 def test_the_message_tells_of_a_gross_error_in_jac(factor):
     result = misqp.minimize(rosen, [-1.2, 1], jac=lambda x: factor * rosen_der(x))
-    assert ("check_gradients" in result.message) == (factor != 1)
+    assert ("check_gradients" in result.message) == (factor != 1) == (not result.success)
 
 
 def test_a_masked_value_is_a_failure():
@@ -326,7 +326,8 @@ def test_bad_input_is_named(arguments, error, message):
 
 
 def test_memory_does_not_grow_with_the_evaluations(monkeypatch):
-    monkeypatch.setattr("misqp.trust.evaluator.VALUE_CACHE_BYTES", 20_000)
+    monkeypatch.setattr("misqp.trust.archive.VALUE_BYTES", 20_000)
+    monkeypatch.setattr("misqp.trust.archive.POINT_BYTES", 20_000)
 
     def peak(limit):
         tracemalloc.start()

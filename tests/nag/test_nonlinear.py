@@ -270,7 +270,7 @@ def test_an_unbounded_objective():
 
 def test_feasible_steps_without_a_gain():
     def rough(x):
-        return x @ x + np.sin(1000 * x[0])
+        return np.abs(x - [1, 2, 3]) @ [1, 3, 9]
 
     warning = exit_of(plain, rough, [0, 0, 2], [-1.2, 1, 3], "Feasible Steps = 2")
     assert (type(warning), warning.code) == (nag.NagAlgorithmicMajorWarning, "NE_TOO_MANY")
