@@ -79,7 +79,11 @@ class Column:
     @property
     def is_volume(self) -> bool:
         """Whether it jumps back and forth as no price does."""
-        if self.values.size < FEWEST_FOR_A_SHAPE or self.values.min() < 0:
+        if (
+            self.values.size < FEWEST_FOR_A_SHAPE
+            or self.values.min() < 0
+            or not np.diff(self.days).astype(int).mean() > 0.7
+        ):
             return False
         is_count = self.level >= 1000 and not (self.values % 1).any()
         if is_count and self.volatility > 2 * WILDEST_PRICE:

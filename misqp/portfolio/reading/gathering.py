@@ -116,12 +116,11 @@ def _tables_of_file(source: Source, number: int, origin: str, request: Request, 
     found, refusals = [], {}
     for sheet in sheets:
         place = f"sheet {sheet.name!r}, " if len(sheets) > 1 else ""
-        rows = sheet.rows
-        if layout.dates_run_across(rows):
-            rows, place = layout.transposed(rows), f"{place}with its columns taken as lines, "
-            notes.append("The dates run across the table, so each row is taken as an asset.")
         try:
-            spellers = layout.date_columns(rows)
+            rows, spellers = layout.upright(sheet.rows)
+            if rows is not sheet.rows:
+                place += "with its columns taken as lines, "
+                notes.append("The dates run across the table, so each row is taken as an asset.")
             parts = layout.parts(rows, spellers, notes)
             for part in parts:
                 table = read_table(part, spellers, request.day_first, request.decimal, notes)

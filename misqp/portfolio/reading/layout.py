@@ -33,23 +33,36 @@ class Part:
     title: str = ""
 
 
-def dates_run_across(rows: Rows) -> bool:
+def upright(rows: Rows) -> tuple[Rows, dict[int, Speller]]:
+    """The rows, turned if need be so that the dates run down, and their columns of dates."""
+    if not _dates_run_across(rows):
+        try:
+            return rows, _date_columns(rows)
+        except NoTable:
+            if not any(_one_way(_most(list(map(dates.numeric_spelling, row)))) for row in islice(rows.values(), 5)):
+                raise
+    rows = _transposed(rows)
+    return rows, _date_columns(rows)
+
+
+def _dates_run_across(rows: Rows) -> bool:
     """Whether the dates stand side by side in a header, and no column holds as many."""
 
     def run(row: list[Cell]) -> int:
         spelt = [dates.spelling(cell) or dates.compact_spelling(cell) for cell in row]
-        return len({first for first, second in pairwise(spelt) if first and second and first != second})
+        length = len({first for first, second in pairwise(spelt) if first and second and first != second})
+        return length if 3 * length > sum(cell != "" for cell in row) else 0
 
     runs = [run(row[:SAMPLE_ROWS]) for row in islice(rows.values(), SAMPLE_ROWS // 4)]
     return sum(length > 1 for length in runs) in (1, 2) and max(runs) > 1  # Periods have a first and a last day.
 
 
-def transposed(rows: Rows) -> Rows:
+def _transposed(rows: Rows) -> Rows:
     columns = zip_longest(*rows.values(), fillvalue="")
     return {number: list(cells) for number, cells in enumerate(columns, 1) if any(cell != "" for cell in cells)}
 
 
-def date_columns(rows: Rows) -> dict[int, Speller]:
+def _date_columns(rows: Rows) -> dict[int, Speller]:
     """The columns of dates from left to right, each with the function that reads its cells."""
     if not rows:
         raise NoTable("the file is empty")
@@ -121,8 +134,9 @@ def parts(rows: Rows, spellers: dict[int, Speller], notes: list[str]) -> list[Pa
         if dated and found and not gap:
             found[-1].body[line] = row
         elif dated and divider.is_priced(row):
+            leading = divider.take_leading(gap, row)
             found.append(divider.part_after(found[-1], gap) if found else divider.first_part(gap, line))
-            found[-1].body[line], gap = row, {}
+            found[-1].body, gap = leading | {line: row}, {}
         elif not dated or divider.texts(row):
             gap[line] = row
     if not found:
@@ -151,6 +165,14 @@ class _Divider:
 
     def undated(self, line: int, row: list[Cell]) -> ValueError:
         return ValueError(f"line {line} has prices, but {self.label(row)!r} is not a date")
+
+    def take_leading(self, gap: Rows, first: list[Cell]) -> Rows:
+        """Remove the dated rows that precede the first price. A header under a date has more text than they do."""
+        most = len(self.texts(first)) + 1
+        lines = list(
+            takewhile(lambda line: self.date_of(gap[line]) and len(self.texts(gap[line])) <= most, reversed(gap))
+        )
+        return {line: gap.pop(line) for line in reversed(lines)} if len(lines) < len(gap) else {}
 
     def first_part(self, above: Rows, line: int) -> Part:
         if (row := above.get(line - 1)) and self.is_priced(row) and self.label(row)[:1].isdigit():

@@ -49,6 +49,8 @@ def parse(cell: Cell, decimal: str) -> float | None:
         if cell.startswith("(") and cell.endswith(")"):  # Accountants' minus sign.
             size = parse(cell[1:-1].strip(), decimal)
             return -size if size is not None and size >= 0 else None
+        if cell.endswith("-") and "-" not in cell[:-1]:
+            return parse(f"-{cell[:-1]}", decimal)
         if cell.endswith("%"):
             share = None if "%" in cell[:-1] else parse(cell[:-1].strip(), decimal)
             return None if share is None else share / 100

@@ -13,7 +13,7 @@ from misqp.portfolio.reading import dates, numerals
 from misqp.portfolio.reading.columns import Column
 from misqp.portfolio.reading.layout import LAYOUT, Part, Speller
 from misqp.portfolio.reading.sheets import Cell, as_text, at
-from misqp.portfolio.reading.words import as_name, heads_names, is_date_word, is_field, listing, name_rank
+from misqp.portfolio.reading.words import as_name, heads_names, is_date_word, is_field, listing, name_rank, words_of
 
 # pandas writes these where a header had an empty cell, and after a name that it has already seen.
 UNNAMED, REPEAT_MARK = re.compile(r"Unnamed: \d+(_level_\d+)?"), re.compile(r"\.\d+$")
@@ -64,7 +64,7 @@ def read_table(
         decimal, assumed = numerals.decimal_mark([grid.cells[place] for place in places], grid.lines)
         notes += assumed
 
-    names = [_key_names(grid, key) for key in keys]
+    names = [_key_names(grid, key, calendars[min(calendars)]) for key in keys]
     groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for row in range(len(grid.lines)):
         groups[tuple(labels[row] for labels, _ in names)].append(row)
@@ -82,7 +82,7 @@ def read_table(
     levels = _header_levels(grid, owners, [column.place - 1 for column in columns])
     levels += [Level([group[k] for group in group_of], grid.lines[0], key=True) for k in range(len(keys))]
     used = {*places, *spellers, *keys, *(place for _, place in names)}
-    if unused := [repr(name) for j in range(len(grid.cells)) if j not in used and (name := grid.heading(j))]:
+    if unused := [repr(name) for j in range(len(grid.cells)) if j not in used and (name := grid.description(j))]:
         notes.append(f"Passed over, as they hold no prices: {listing(unused)}.")
     return Table(columns, levels, _own_name(grid), as_name(part.title), grid.lines[0])
 
@@ -103,6 +103,11 @@ class _Grid:
 
     def heading(self, place: int) -> str:
         return next((row[place] for row in reversed(self.header.values()) if row[place]), "")
+
+    def description(self, place: int) -> str:
+        """With the label above the heading, which may be only that of a field."""
+        labels = [row[place] for row in self.header.values() if row[place]]
+        return " ".join(labels[-2:] if labels and is_field(labels[-1]) else labels[-1:])
 
     def spellings(self, place: int) -> dict[int, dates.Spelling]:
         spell = self.spellers[place]
@@ -242,7 +247,7 @@ def _handiness(grid: _Grid, place: int) -> tuple[int, bool, int]:
     return name_rank(grid.heading(place)), place not in grid.texts, len(as_text(grid.cells[place][0]))
 
 
-def _key_names(grid: _Grid, key: int) -> tuple[list[str], int]:
+def _key_names(grid: _Grid, key: int, calendar: dates.Calendar) -> tuple[list[str], int]:
     """Each row's name and the column it comes from. A permanent number goes by its latest ticker, if unique."""
     identities = grid.cells[key]
     for place in sorted([key, *grid.texts], key=lambda place: _handiness(grid, place)):
@@ -250,4 +255,15 @@ def _key_names(grid: _Grid, key: int) -> tuple[list[str], int]:
         if place == key or (heads_names(grid.heading(place)) and len(set(latest.values())) == len(set(identities))):
             break
     names = {identity: as_name(cell) for identity, cell in latest.items()}
-    return [names.get(identity, "") for identity in identities], place
+    return _respelt([names.get(identity, "") for identity in identities], calendar.days.tolist()), place
+
+
+def _respelt(names: list[str], days: list[object]) -> list[str]:
+    """Each name in its commonest spelling, unless two spellings share a date and so are two assets."""
+    counts = Counter(names)
+    usual: dict[tuple[str, ...], str] = {}
+    spelling = {name: usual.setdefault(words_of(name.lower()), name) for name, _ in counts.most_common()}
+    if len(usual) == len(counts):
+        return names
+    respelt = [spelling[name] for name in names]
+    return respelt if len(set(zip(days, respelt, strict=True))) == len(set(zip(days, names, strict=True))) else names
