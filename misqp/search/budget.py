@@ -4,7 +4,8 @@ from math import inf
 
 from misqp.core.problem import QuadraticProblem
 from misqp.miqp.settings import Solution
-from misqp.search.settings import EFFORT
+from misqp.search.allowance import Allowance
+from misqp.search.settings import EFFORT, PLANNING, TURNS
 from misqp.trust.context import Context
 
 
@@ -17,7 +18,7 @@ class Budget:
     def __init__(self, context: Context) -> None:
         self._context, n = context, context.problem.n
         self.effort: float = context.options["search_effort"]
-        self._charged = 0.0
+        self.allowance, self._charged = Allowance(context), 0.0
         self._evaluation = 60 + n + 2 * context.problem.m
         self._iteration = 900 + 10 * n + n**2 / 20 + n * context.problem.m / 2
         self._patience = min(
@@ -33,18 +34,31 @@ class Budget:
         return self._charged + self._evaluation * context.evaluator.count + self._iteration * context.iterations
 
     @property
+    def cost(self) -> float:
+        """What the stages share: the work, and a price on top for each evaluation if those are dear."""
+        return self.work + self.allowance.is_dear * PLANNING.evaluation_work * self._context.evaluator.count
+
+    @property
+    def first_cost(self) -> float:
+        """What a stage's first step is expected to cost."""
+        opened = TURNS.first_gradients * self.allowance.gradient * PLANNING.evaluation_work
+        return opened if self.allowance.is_dear else self.work
+
+    @property
     def is_spent(self) -> bool:
         return self.work >= self._work_limit or self._context.evaluator.count >= self._evaluation_limit
 
     @property
     def is_at_cap(self) -> bool:
-        return self.work >= self._most_work or self._context.evaluator.count >= self._most_evaluations
+        is_over = self.work >= self._most_work or self._context.evaluator.count >= self._most_evaluations
+        return is_over or self.allowance.is_short_of_time
 
     @property
     def has_reserve(self) -> bool:
         """Whether the last sweep may go on, which has an allowance of its own beyond the cap."""
         factor, count = 1 + EFFORT.reserve, self._context.evaluator.count
-        return self.work < factor * self._most_work and count < factor * self._most_evaluations
+        has_room = self.work < factor * self._most_work and count < factor * self._most_evaluations
+        return has_room and not self.allowance.is_short_of_time
 
     def renew(self, share: float = 1.0) -> None:
         """From now on allow this share of the patience, or more if it took long to get here."""
@@ -72,6 +86,10 @@ class Budget:
     def charge_iterations(self, iterations: int) -> None:
         """For a run on a model, which the user's count of iterations leaves out."""
         self._charged += EFFORT.call_work + self._iteration * iterations
+
+    def charge_surrogate(self) -> None:
+        problem = self._context.problem
+        self._charged += 2500 + 10 * problem.n**2 + 4 * problem.n * problem.m
 
     def charge_moves(self, entries: float) -> None:
         self._charged += EFFORT.call_work + entries / 200

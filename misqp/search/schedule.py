@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from misqp.search.allowance import Allowance
 from misqp.search.blocks import Blocks
 from misqp.search.convexity import looks_convex
 from misqp.search.descent import LinearModel
@@ -11,11 +12,14 @@ from misqp.search.lattice import as_lattice, held_lattice
 from misqp.search.master import Master
 from misqp.search.model_master import ExactModel, LocalModel
 from misqp.search.outer import OuterApproximation
+from misqp.search.population.evolution import Evolution
+from misqp.search.population.scans import Scans
 from misqp.search.restarts import Restarts
 from misqp.search.settings import EFFORT, MODELS, TRIALS, TURNS
 from misqp.search.shifts import Shifts
 from misqp.search.stage import Stage
 from misqp.search.state import State, as_trial
+from misqp.search.surrogate.stage import Surrogates
 from misqp.search.switches import SwitchModel, find_switches
 from misqp.search.tables import Tables, has_few_levels
 from misqp.search.tabu_functions import TabuOnFunctions
@@ -30,11 +34,12 @@ from misqp.trust.tolerances import DIVERGENCE
 
 def search(context: Context, start: Point) -> Task[LocalResult]:
     """Make a local run, look for better points, and return the run that ended at the best of them."""
-    problem = context.problem
+    problem, allowance = context.problem, Allowance(context)
     has_integers = (problem.integer & (problem.lower < problem.upper)).any()
     first = yield from (_short_run if has_integers else run_with_restarts)(context, start)
     trial = as_trial(first)
-    if trial is None or first.reason is Reason.DIVERGED or (context.evaluator.best.feasible and not has_integers):
+    is_done = allowance.gradient == 1 or (context.evaluator.best.feasible and not allowance.is_global)
+    if trial is None or first.reason is Reason.DIVERGED or is_done:
         return first
     state = State(context, trial)
     if not _has_no_point(state):
@@ -84,16 +89,17 @@ def _take_turns(state: State, stages: dict[str, Stage], patience: float) -> Task
     """
     budget, mark = state.budget, state.best
     # As if each had made one step as dear as the first run: the most promising go several times before the rest.
-    waits = {name: budget.work / (TURNS.shares[name] * stage.promise) for name, stage in stages.items()}
+    waits = {name: budget.first_cost / (TURNS.shares[name] * stage.promise) for name, stage in stages.items()}
     barren = dict.fromkeys(stages, 0)
-    most_barren = budget.effort * (TURNS.barren_steps + state.problem.n)
+    persistence = TURNS.endless_barren if budget.allowance.uses_all else budget.effort
+    most_barren = persistence * (TURNS.barren_steps + state.problem.n)
     budget.renew(min(patience, EFFORT.first_patience) if mark.feasible else patience)
     untried = list(stages)
     # The patience may run out only when every stage has had a turn.
     while (ready := untried if budget.is_spent else barren) and not budget.is_at_cap and not _has_diverged(state):
         name = min(ready, key=waits.__getitem__)
         untried = [other for other in untried if other != name]
-        work, discoveries, now = budget.work, state.discoveries, waits[name]
+        cost, discoveries, now = budget.cost, state.discoveries, waits[name]
         report = yield from stages[name].step()
         if state.beats(state.best, state.incumbent.point):
             yield from state.solve(state.best.x)
@@ -103,7 +109,7 @@ def _take_turns(state: State, stages: dict[str, Stage], patience: float) -> Task
             return True
 
         gained = state.beats(state.best, mark)
-        waits[name] += (budget.work - work) / (
+        waits[name] += (budget.cost - cost) / (
             TURNS.shares[name] * stages[name].promise * (TURNS.reward if gained else 1.0)
         )
         barren[name] = 0 if report.is_new or state.discoveries > discoveries else barren[name] + 1
@@ -140,4 +146,9 @@ def _plan(state: State) -> Task[dict[str, Stage]]:
     if state.has_curved_general_integers:
         stages["shifts"] = Shifts(state)
     stages["restarts"] = Restarts(state)
+    allowance = state.budget.allowance
+    if allowance.fits_surrogates:
+        stages["surrogate"] = Surrogates(state)
+    if allowance.uses_all:
+        stages["evolution"], stages["scans"] = Evolution(state), Scans(state)
     return {name: stage for name, stage in stages.items() if name in TURNS.shares}

@@ -35,6 +35,39 @@ class Effort:
 
 
 @dataclass(frozen=True, slots=True)
+class Planning:
+    """How a limit on evaluations or on time is shared out. A gradient is n + 1 evaluations."""
+
+    # A limit below this many gradients says that evaluations are dear. One then costs this much work.
+    few_gradients: int = 500
+    evaluation_work: float = 2000.0
+    # With a limit below this, the population gets less than its share and the surrogates more.
+    long_gradients: int = 1000
+    # Surrogates are fitted in up to `most_variables`. They open the solve in up to `few_variables`, or in more if the
+    # limit leaves the exact method only a few steps.
+    most_variables: int = 100
+    few_variables: int = 40
+    tight_gradients: int = 10
+    # The opening waits this long for a gain, or as long as the last took, times the effort up to a limit.
+    opening_patience: float = 4.0
+    most_effort: float = 4.0
+    opening_gradients: int = 40
+    # It ends too after this many runs in a row that found no point to evaluate.
+    barren_runs: int = 10
+    # What the exact method needs for its scales, for polishing the continuous variables, and for the last look.
+    preparing_gradients: int = 3
+    polish_gradients: int = 3
+    look_gradients: int = 2
+    look_evaluations: int = 14
+    # The opening gives those up if it has been idle this many times as long as it gained, or has spent this many times
+    # as much. Otherwise a better point is worth more than a status.
+    settled_ratio: float = 2.0
+    reserve_ratio: float = 2.0
+    # The share of the time that a search leaves for its last step to overrun.
+    look_time: float = 0.1
+
+
+@dataclass(frozen=True, slots=True)
 class Turns:
     """How the stages share the work."""
 
@@ -50,13 +83,20 @@ class Turns:
             "outer": 1,
             "shifts": 1,
             "restarts": 1,
+            "surrogate": 3,
+            "evolution": 10,
+            "scans": 1,
             "flips": 1,  # The last sweep, which takes no turns.
         }
     )
+    # The first run is taken to have cost no more than this many gradients, as it may have followed an opening.
+    first_gradients: int = 3
     # A step that gains is charged this many times less.
     reward: float = 5.0
     # A stage retires after this many steps in a row that discover nothing, and one more for each variable.
     barren_steps: int = 6
+    # A search without end multiplies that by this in place of its effort, so that it ends when all points are known.
+    endless_barren: float = 5.0
     # Factors on a share. A local model is the best guide to general integers, and sees no curvature along a binary.
     model_for_general_integers: float = 8.0
     model_for_binaries: float = 0.5
@@ -212,5 +252,6 @@ class Additive:
     rounds: int = 12
 
 
+PLANNING = Planning()
 EFFORT, TURNS, TRIALS, MASTERS = Effort(), Turns(), Trials(), Masters()
 MODELS, WALKS, TABLES = Models(), Walks(), Additive()

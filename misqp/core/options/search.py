@@ -3,6 +3,18 @@
 from misqp.core.options.option import Integer, Option, Real
 
 OPTIONS = (
-    Option("search_effort", Real(at_least=0), 1.0, "Scales the patience of the search. 0 is the local run alone."),
+    Option(
+        "search_effort",
+        Real(at_least=0, infinite=True),
+        1.0,
+        "Scales the patience of the search. 0 is the local run alone, and inf uses all of max_evaluations or "
+        "time_limit. Without integers the search runs only if this is set.",
+    ),
     Option("seed", Integer(at_least=0), 0, "Seeds the random choices. The same seed gives the same answer."),
+    Option(
+        "batch_size",
+        Integer(at_least=1, at_most=1000),
+        1,
+        "How many points the surrogate and population stages propose at once. Set it to the number of workers.",
+    ),
 )

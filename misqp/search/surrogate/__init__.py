@@ -1,0 +1,1 @@
+"""The stage that pays one evaluation a step."""
