@@ -17,7 +17,7 @@ from misqp.miqp.settings import Settings
 from misqp.qp.solve import QPSolution, WarmStart
 from misqp.qp.solve import solve as solve_qp
 
-MOST_STEPS = 50
+MOST_STEPS, DIVERGED = 50, 1e30
 # The QP holds the tangents of this many points.
 REMEMBERED = 3
 # A constraint keeps this share of its weight in the Hessian when it leaves the working set.
@@ -65,6 +65,8 @@ class Newton:
                 return None
             if step.status not in (Status.OPTIMAL, Status.LOCAL):
                 return self.fold(step)
+            if np.abs(step.x).max() > DIVERGED:
+                return None
             x, folded = step.x, self.fold(step)
             if self.has_converged(folded.qp):
                 return ConicSolution(replace(folded.qp, status=Status.OPTIMAL), rows.slopes(x))
