@@ -10,13 +10,15 @@ from pypfopt import DiscreteAllocation, EfficientCVaR, EfficientFrontier
 from misqp import Status
 from misqp.plugins.cvxpy import MISQP
 
-NEEDS_SDPA = "test_lp_7"  # It imports that solver, to ask for its multiple precision.
-FAMILIES = ("StandardTestLPs", "StandardTestQPs", "StandardTestInfeasibleProblems")  # Old versions lack some.
+# The first imports SDPA, to ask for its multiple precision, and the second has an exponential cone.
+OUT_OF_REACH = ("test_lp_7", "test_soc_exp_mixed")
+# Old versions lack some.
+FAMILIES = ("StandardTestLPs", "StandardTestQPs", "StandardTestSOCPs", "StandardTestInfeasibleProblems")
 STANDARD_CASES = [
     getattr(family, name)
     for family in (getattr(standard, title) for title in FAMILIES if hasattr(standard, title))
     for name in vars(family)
-    if name.startswith(("test_lp", "test_mi_lp", "test_qp")) and name != NEEDS_SDPA
+    if name.startswith(("test_lp", "test_mi_lp", "test_qp", "test_soc", "test_mi_socp")) and name not in OUT_OF_REACH
 ]
 
 
@@ -133,10 +135,10 @@ def test_options_are_checked_and_only_verbose_prints(capfd):
     assert "gap" in capfd.readouterr().out.lower()
 
 
-def test_a_cone_is_refused():
+def test_an_exponential_cone_is_refused():
     x = cp.Variable(2)
     with pytest.raises(cp.SolverError, match="MISQP"):
-        cp.Problem(cp.Minimize(cp.sum(x)), [cp.norm(x) <= 1]).solve(solver=MISQP())
+        cp.Problem(cp.Minimize(cp.sum(x)), [cp.sum(cp.exp(-x)) <= 1]).solve(solver=MISQP())
 
 
 @pytest.mark.parametrize(
