@@ -10,7 +10,7 @@ from misqp.formula.curvature import CONVEX, Curvature, signed
 from misqp.formula.graph import Expression, constant, scaled
 from misqp.formula.operations import Op
 from misqp.formula.problem import FormulaProblem, parts_of
-from misqp.formula.quadratic import as_squares, is_quadratic, quadratic_form, split_form
+from misqp.formula.quadratic import as_squares, is_quadratic, is_semidefinite, quadratic_form, split_form
 from misqp.formula.tape import Tape
 
 
@@ -90,7 +90,7 @@ class _Restatement:
         weights = {term: w for term, w in graph.expand(whole)[0].items() if is_quadratic(graph, term)}
         H, c, shift = split_form(quadratic_form(graph, n, list(weights), np.array(list(weights.values()))))
         is_termwise = all(signed(w, self.curvature.shapes[term]) & CONVEX for term, w in weights.items())
-        if not is_termwise and as_squares(H) is None:
+        if not is_termwise and not is_semidefinite(H):
             return None, np.zeros(n), 0.0, self._split(whole, may_trust=True)
         rest = graph.sum([whole, *((-w, term, 0.0) for term, w in weights.items())])
         try:

@@ -11,15 +11,19 @@ from misqp.formula.problem import FormulaProblem
 
 
 class WithoutDefinitions:
-    """`problem` has each such variable fixed at 0, its formula in the objective, and its bounds on the formula."""
+    """`problem` has each such variable fixed at 0, its formula in the objective, and its bounds on the formula.
+
+    Its objective is also without the `constant`, so that a relative gain is measured on the part that can change.
+    """
 
     def __init__(self, original: FormulaProblem) -> None:
         self.original = self.problem = original
+        self.constant = 0.0
         self._definitions: list[tuple[int, int, float, float]] = []  # The column, the row, the entry and the side.
         graph, parts = original.graph, original.parts
         cost, columns = parts.linear[[0]].toarray().ravel(), parts.linear[1:].tocsc()
         fits = (cost != 0) & (np.diff(columns.indptr) == 1) & ~original.integer
-        if not fits.any():
+        if not fits.any() and not parts.constants[0]:
             return
         fits[[int(graph.parameters[j]) for j in graph.below(parts.terms) if graph.ops[j] == Op.VARIABLE]] = False
         functions, objective = original.functions.copy(), [(1.0, original.functions[0], 0.0)]
@@ -45,11 +49,11 @@ class WithoutDefinitions:
             functions[i + 1] = graph.node(rest if np.isfinite([row_lower[i], row_upper[i]]).any() else constant(0))
             lower[j] = upper[j] = 0.0
             self._definitions.append((j, i, entry, side))
-        if self._definitions:
-            functions[0] = graph.node(graph.sum(objective))
-            self.problem = replace(
-                original, functions=functions, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper
-            )
+        self.constant = graph.expand(whole := graph.sum(objective))[1]
+        functions[0] = graph.node(graph.difference(whole, constant(self.constant)))
+        self.problem = replace(
+            original, functions=functions, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper
+        )
 
     def restore(self, x: Vector) -> Vector:
         """The point of the original problem that stands for a point of `problem`."""

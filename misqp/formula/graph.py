@@ -97,6 +97,22 @@ class Graph:
     def ceiling(self, a: Expression) -> Expression:
         return scaled(-1.0, self.apply(Op.FLOOR, scaled(-1.0, a)))
 
+    def square_root(self, a: Expression) -> Expression:
+        return self.power(a, constant(0.5))
+
+    def log10(self, a: Expression) -> Expression:
+        return scaled(1 / math.log(10), self.apply(Op.LOG, a))
+
+    def extreme(self, sign: float, arguments: Sequence[Expression]) -> Expression:
+        """The greatest of the arguments if the sign is 1, and the least if it is -1."""
+        level = [scaled(sign, argument) for argument in arguments]
+        while len(level) > 1:  # In pairs, since each node holds a gradient as long as all below it.
+            level = [
+                self.apply(Op.MAX, *level[k : k + 2]) if k + 1 < len(level) else level[k]
+                for k in range(0, len(level), 2)
+            ]
+        return scaled(sign, level[0])
+
     def choice(self, condition: Expression, then: Expression, otherwise: Expression) -> Expression:
         if condition[1] == NO_NODE and not math.isnan(condition[2]):
             return then if condition[2] else otherwise

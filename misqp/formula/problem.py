@@ -94,3 +94,7 @@ class FormulaProblem:
         return self.intervals.tighten(
             lower, upper, np.append(-np.inf, self.row_lower), np.append(cutoff, self.row_upper)
         )
+
+    def row_ranges(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+        low, high = self.intervals.of_outputs(lower, upper)
+        return low[1:], high[1:]

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack
 from scipy.sparse.csgraph import connected_components
 
-from misqp.core.problem import QuadraticProblem, Vector
+from misqp.core.problem import Matrix, QuadraticProblem, Vector
 from misqp.formula.graph import Graph
 from misqp.formula.operations import Op
 from misqp.formula.problem import FormulaProblem, parts_of
+from misqp.qp.interior.ldl import is_positive_definite
 
 # With a unit diagonal, an eigenvalue this close to 0 for each row of the matrix is rounding.
 _ZERO_EIGENVALUE = 4 * np.finfo(float).eps
@@ -66,6 +67,18 @@ def as_squares(Q: csr_array) -> list[tuple[np.ndarray, Vector]] | None:
             (used[block], np.sqrt(values[k]) * vectors[:, k] * roots[block]) for k in np.flatnonzero(values > zero)
         ]
     return squares
+
+
+def is_semidefinite(H: Matrix) -> bool:
+    """True only if that is shown. A matrix too large to decompose must be definite."""
+    H = csr_array(H)
+    used = np.flatnonzero(np.diff(H.indptr))
+    if used.size > _LARGEST_BLOCK and (diagonal := H.diagonal()[used]).min() > 0:
+        scaling = diags_array(diagonal**-0.5)
+        unit = csr_array(scaling @ H[used][:, used] @ scaling)
+        if is_positive_definite(used.size, unit.indptr.astype(np.intc), unit.indices.astype(np.intc), unit.data, 0.0):
+            return True
+    return as_squares(H) is not None
 
 
 def as_quadratic_problem(problem: FormulaProblem) -> tuple[QuadraticProblem, float] | None:

@@ -4,12 +4,14 @@ from itertools import product
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo.common.collections import ComponentMap
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.gdp import Disjunction
 from pyomo.opt import TerminationCondition as Ending
 
 import misqp.plugins.pyomo
-from misqp.plugins.pyomo.tape import Tape
+from misqp.core.watch import Watch
+from misqp.formula.tape import Tape
+from misqp.plugins.pyomo.translation import Translator
 
 
 def solve(model, **keywords):
@@ -81,15 +83,13 @@ def test_a_quadratic_objective_is_proved_and_follows_its_parameters():
         assert pyo.value(model.cost) == pytest.approx(best)
 
 
-def test_a_nonlinear_model_with_linear_rows_passed_as_linear():
+def test_a_nonlinear_model_is_solved():
     model, x = model_of(4, bounds=(1, 5), initialize=dict(enumerate([1, 5, 5, 1])))
     x[2].domain = x[3].domain = pyo.Integers
     model.gain = pyo.Objective(expr=-x[0] * x[3] * (x[0] + x[1] + x[2]) - x[2], sense=pyo.maximize)
     model.volume = pyo.Constraint(expr=x[0] * x[1] * x[2] * x[3] >= 25)
     model.sphere = pyo.Constraint(expr=sum(x[j] ** 2 for j in x) == 40)
     model.plane = pyo.Constraint(expr=x[0] + x[1] <= 9)
-    flat = misqp.plugins.pyomo.model.PyomoProblem(model)
-    assert [row.name for row in flat.linear] == ["plane"]
     assert ending(model) == Ending.locallyOptimal
     assert pyo.value(model.gain) == pytest.approx(-17.5322673)
 
@@ -102,10 +102,11 @@ def test_a_point_without_a_value_is_stepped_away_from():
     assert values(x) == pytest.approx([2, 3], abs=1e-4)
 
 
-def test_the_tape_agrees_with_pyomo():
+def test_the_translation_agrees_with_pyomo():
     model, x = model_of(3, initialize=dict(enumerate([0.5, -2.0, 3.0])))
     x[2].fix()
     model.part = pyo.Expression(expr=pyo.exp(x[0]) / x[1])
+    model.outside = pyo.ExternalFunction(lambda a, b: a + 2 * b)
     deep = x[0]
     for _ in range(3000):
         deep = pyo.cos(deep)
@@ -113,12 +114,17 @@ def test_the_tape_agrees_with_pyomo():
         model.part * abs(x[1]) - model.part**2,
         pyo.Expr_if(x[1] >= 0, pyo.sqrt(x[1]), -x[1] * x[2]),
         2 ** x[0] + 3 * x[1],
+        pyo.Expr_if(pyo.inequality(0, x[0], 1), pyo.ceil(x[0]), 7) + pyo.log10(x[0]) * pyo.floor(x[1] / 3),
+        MaxExpression([x[0], x[1], 0.2]) - MinExpression([x[0], x[1], x[2]]),
+        model.outside(x[0], x[2]),
         x[0],
         4,
     ]
-    tape = Tape([*expressions, deep, pyo.log(x[1]), x[1] ** 0.5], ComponentMap([(x[0], 0), (x[1], 1)]))
+    translator = Translator(Watch())
+    translated = map(translator.translate, [*expressions, deep, pyo.log(x[1]), x[1] ** 0.5])
+    tape = Tape(translator.graph, 2, list(map(translator.graph.node, translated)))
     expected = [pyo.value(item) if item is not expressions[1] else 6 for item in expressions]
-    np.testing.assert_allclose(tape(np.array([0.5, -2.0])), [*expected, 0.7390851332, math.nan, math.nan])
+    np.testing.assert_allclose(tape.values(np.array([0.5, -2.0])), [*expected, 0.7390851332, math.nan, math.nan])
 
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])

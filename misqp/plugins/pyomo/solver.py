@@ -168,7 +168,7 @@ def _report(answer: Answer) -> SolverResults:
     problem.number_of_integer_variables = int(model.integrality.sum())
     problem.number_of_continuous_variables = len(model.variables) - int(model.integrality.sum())
     problem.number_of_binary_variables = sum(variable.is_binary() for variable in model.variables)
-    problem.number_of_constraints = len(model.linear) + len(model.nonlinear)
+    problem.number_of_constraints = len(model.rows)
     problem.number_of_objectives = int(model.objective is not None)
     if model.objective is not None:
         problem.sense = model.objective.sense

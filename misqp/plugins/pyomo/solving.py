@@ -9,19 +9,15 @@ from typing import Any, TextIO
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import OptimizeResult
 
 from misqp import __version__
-from misqp.api.inputs import as_problem
-from misqp.api.minimize import minimize
-from misqp.api.ordered_sets import Mask, SetSearch
 from misqp.core.options import Options
 from misqp.core.problem import Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
+from misqp.plugins.formulas import solve_model_of_formulas
 from misqp.plugins.pyomo.model import PyomoProblem
-from misqp.plugins.pyomo.tape import Tape
-from misqp.plugins.quadratic import solve_quadratic
 
 VERSION = tuple(int(part) for part in __version__.split(".")[:3])
 CONFLICT_WIDTH = 400
@@ -59,8 +55,7 @@ class Answer:
         """Pyomo's duals are the slopes of the objective in each side, whatever its sense."""
         if not self._has("multipliers"):
             return None
-        rows = [*self.model.linear, *self.model.nonlinear]
-        return dict(zip(rows, (self.model.sign * self.result.multipliers + 0.0).tolist(), strict=True))
+        return dict(zip(self.model.rows, (self.model.sign * self.result.multipliers + 0.0).tolist(), strict=True))
 
     def reduced_costs(self) -> ComponentMap | None:
         if not self._has("bound_multipliers"):
@@ -79,7 +74,7 @@ class Answer:
 def solve_model(block: Any, options: Options, warmstart: bool, logs: Sequence[TextIO]) -> Answer:
     """The time limit covers the reading of the model. The progress goes to each of `logs`."""
     watch = Watch(options["time_limit"])
-    model = PyomoProblem(block)
+    model = PyomoProblem(block, watch)
     options = Options(options, time_limit=watch.remaining).with_defaults(print_level=2 if logs else 0)
     with _printing_to(logs):
         return Answer(model, _solve(model, options, warmstart, watch))
@@ -110,48 +105,22 @@ def _printing_to(logs: Sequence[TextIO]) -> Iterator[None]:
 
 
 def _solve(model: PyomoProblem, options: Options, warmstart: bool, watch: Watch) -> OptimizeResult:
+    if not model.is_read:
+        message = "The time limit was reached while the model was read."
+        return OptimizeResult(status=Status.TIME_LIMIT, message=message, feasible=False)
     if (item := model.without_value()) is not None:
         message = f"The bounds of {item.name} leave it no value."
         return OptimizeResult(status=Status.INFEASIBLE, message=message, feasible=False)
-    if not model.nonlinear and (quadratic := model.quadratic_cost()) is not None:
-        H, c, constant = quadratic
-        problem = as_problem(H, c, model.bounds, model.linear_rows(), model.integrality)
-        x0 = _start(model, model.lower, model.upper) if warmstart else None
-        result = solve_quadratic(problem, constant, options, x0, sets=model.sets)
-        if result.status == Status.INFEASIBLE and "multipliers" in result:
-            result.message = _conflict(model, result)
-        return result
-    if not model.sets:
-        return _solve_nonlinear(model, options, model.lower, model.upper)
-
-    def solve_part(zeros: Mask, options: Options) -> OptimizeResult:
-        return _solve_nonlinear(model, options, np.where(zeros, 0.0, model.lower), np.where(zeros, 0.0, model.upper))
-
-    return SetSearch(model.sets, (model.lower <= 0) & (model.upper >= 0), solve_part).run(options, watch)
-
-
-def _start(model: PyomoProblem, lower: Vector, upper: Vector) -> Vector:
-    return np.clip(np.nan_to_num(model.values), lower, upper)
-
-
-def _solve_nonlinear(model: PyomoProblem, options: Options, lower: Vector, upper: Vector) -> OptimizeResult:
-    """Solve the model within these bounds, and without its sets."""
-    cost, rows = Tape([model.cost], model.columns), [*model.linear_rows(), *model.nonlinear_rows()]
-    result = minimize(
-        lambda x: cost(x)[0],
-        _start(model, lower, upper),
-        integrality=model.integrality,
-        bounds=Bounds(lower, upper),
-        constraints=rows,
-        options=options,
+    result = solve_model_of_formulas(
+        model.formulas, options, watch, lambda i: model.rows[i].name, sets=model.sets, warm=warmstart
     )
-    if result.status == Status.NO_FEASIBLE_POINT and (row := model.most_violated(result.x)) is not None:
-        result.message += f" In the model, {row.name} is violated most."
+    if result.status == Status.INFEASIBLE and "multipliers" in result:
+        result.message = _conflict(model, result)
     return result
 
 
 def _conflict(model: PyomoProblem, result: OptimizeResult) -> str:
     """What a certificate of infeasibility involves, by the model's own names."""
-    names = [model.linear[i].name for i in np.flatnonzero(result.multipliers)]
+    names = [model.rows[i].name for i in np.flatnonzero(result.multipliers)]
     names += [f"the bounds of {model.variables[j].name}" for j in np.flatnonzero(result.bound_multipliers)]
     return f"These cannot all hold: {textwrap.shorten(', '.join(names), CONFLICT_WIDTH)}."

@@ -1,0 +1,119 @@
+"""One solve of a nonlinear model that is given as formulas."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
+
+from misqp.api.minimize import minimize
+from misqp.api.relaxed_report import Table, deliver, explanation, result_at
+from misqp.core.options import Options
+from misqp.core.problem import QuadraticProblem, Vector
+from misqp.core.status import Status
+from misqp.core.watch import Watch
+from misqp.formula.definitions import WithoutDefinitions
+from misqp.formula.operations import Op
+from misqp.formula.problem import FormulaProblem
+from misqp.formula.quadratic import is_semidefinite
+from misqp.formula.tape import Tape
+from misqp.relaxed.barrier import Ending
+from misqp.relaxed.continuous import FINEST, HOT, ContinuousSolver
+from misqp.relaxed.formula_stages import formula_stages
+from misqp.relaxed.problem import lagrangian_gradient
+from misqp.relaxed.schedule import Schedule, first_point
+from misqp.relaxed.solve import guarded, search_and_settle
+from misqp.relaxed.state import State
+from misqp.trust.problem import DEFAULT_TOL
+
+# Derivatives say nothing of the first, and mislead at the kinks and the jumps of the second.
+_OPAQUE = (Op.CALL, Op.FLOOR)
+_KINKED = (Op.ABS, Op.MAX, Op.CHOICE, Op.LESS, Op.AT_MOST, Op.EQUAL)
+# These options count or record evaluations, so whoever sets one wants the method that makes few.
+_OF_BLACK_BOXES = ("max_evaluations", "checkpoint")
+# Up to this many variables, a model with kinks is finished from its values alone.
+_SMALL = 100
+# The tree alone settles a nonconvex quadratic with fewer integers. With more, a search goes first, for this share.
+_FEW_INTEGERS, _BEFORE_THE_TREE = 40, 0.6
+
+
+def solve_formulas(
+    problem: FormulaProblem, options: Options, watch: Watch, row_name: Callable[[int], str]
+) -> OptimizeResult:
+    """The bounds of the integers must be whole, and no bounds or sides may cross."""
+    if problem.uses(_OPAQUE) or any(options[name] is not None for name in _OF_BLACK_BOXES):
+        return _from_values(problem, problem.x0, options, watch, row_name)
+    reduction = WithoutDefinitions(problem)
+    state = _state(reduction.problem, options, watch, reduction.constant)
+    with np.errstate(all="ignore"):
+        claim = guarded(state, lambda: search_and_settle(state, options["search_effort"], formula_stages))
+        x = reduction.restore(state.best.x)
+        if problem.uses(_KINKED) and problem.n <= _SMALL and claim is Status.LOCAL:
+            return _from_values(problem, x, options, watch, row_name)
+        judge = ContinuousSolver(problem, DEFAULT_TOL, watch)
+        detail = explanation(claim, state.solver)
+        result = result_at(judge, x, claim, detail, row_name, nit=state.solver.iterations)
+        if result.success:
+            result.update(_multipliers(judge, x))
+    return deliver(result, options["print_level"], watch)
+
+
+def first_guess(problem: FormulaProblem, quadratic: QuadraticProblem, options: Options, watch: Watch) -> Vector | None:
+    """A start for the tree, where that would be slow to find a good point by itself."""
+    H = quadratic.H
+    if H is None or np.count_nonzero(problem.integer) < _FEW_INTEGERS or is_semidefinite(H):
+        return None
+    share = Watch(_BEFORE_THE_TREE * watch.remaining)
+    state = _state(problem, Options(options, print_level=0), share, 0.0)
+
+    def search() -> Status:
+        first_point(state)
+        Schedule(state, formula_stages).run(options["search_effort"] / 4)
+        return Status.LOCAL
+
+    with np.errstate(all="ignore"):
+        guarded(state, search)
+    if share.interrupted:
+        watch.abort(KeyboardInterrupt())
+    return state.best.x if state.best.feasible else None
+
+
+def _state(problem: FormulaProblem, options: Options, watch: Watch, constant: float) -> State:
+    solver = ContinuousSolver(problem, DEFAULT_TOL, watch, options["seed"], options["iteration_limit"])
+    box = problem.tighten(problem.lower, problem.upper) or (problem.lower, problem.upper)
+    return State(solver, box, Table(solver, options["print_level"], constant))
+
+
+def _multipliers(judge: ContinuousSolver, x: Vector) -> dict[str, Vector]:
+    """Those of the model as it was written, with its integers fixed. The search's belong to tightened bounds."""
+    problem = judge.problem
+    box = np.where(problem.integer, x, problem.lower), np.where(problem.integer, x, problem.upper)
+    point = judge.solve(x, box, HOT**1.5, FINEST)
+    if point.multipliers is None or point.ending != Ending.CONVERGED or not np.allclose(point.x, x, 1e-2, 1e-3):
+        return {}
+    gradient = lagrangian_gradient(problem.tape, point.x, point.multipliers)
+    is_held = np.isclose(x, box[0]) | np.isclose(x, box[1])
+    return {"multipliers": point.multipliers, "bound_multipliers": np.where(is_held, gradient, 0.0)}
+
+
+def _from_values(
+    problem: FormulaProblem, x0: Vector, options: Options, watch: Watch, row_name: Callable[[int], str]
+) -> OptimizeResult:
+    parts, graph = problem.parts, problem.graph
+    linear, nonlinear = (np.flatnonzero(parts.is_nonlinear[1:] == kind) for kind in (False, True))
+    cost, bodies = (Tape(graph, problem.n, [problem.functions[i] for i in rows]) for rows in ([0], nonlinear + 1))
+    sides = np.array([problem.row_lower, problem.row_upper])
+    constraints = [LinearConstraint(parts.linear[linear + 1], *sides[:, linear] - parts.constants[linear + 1])]
+    constraints += [NonlinearConstraint(lambda x: bodies.values(np.array(x)), *sides[:, nonlinear])]
+    result = minimize(
+        lambda x: cost.values(np.array(x))[0],
+        x0,
+        integrality=problem.integer,
+        bounds=Bounds(problem.lower, problem.upper),
+        constraints=[each for each, rows in zip(constraints, (linear, nonlinear), strict=True) if rows.size],
+        options=Options(options, time_limit=watch.remaining),
+    )
+    result.multipliers = result.multipliers[np.argsort(np.append(linear, nonlinear))]
+    if result.status is Status.NO_FEASIBLE_POINT:
+        judge = ContinuousSolver(problem, DEFAULT_TOL, watch)
+        result.message = result_at(judge, result.x, result.status, "", row_name).message
+    return result

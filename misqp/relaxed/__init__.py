@@ -1,0 +1,1 @@
+"""The method for problems whose functions may be called at fractional integers. Its memory follows the nonzeros."""

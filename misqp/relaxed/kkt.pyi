@@ -1,0 +1,2 @@
+class KKTSystem:
+    cost: float

@@ -1,0 +1,123 @@
+from itertools import product
+from math import inf
+
+import numpy as np
+import pytest
+
+from misqp import Options, Status
+from misqp.api.formulas import solve_formulas
+from misqp.core.watch import Watch
+from tests.formula.expressions import problem_of
+
+FREE = (-inf, inf)
+
+
+def solve(problem, **options):
+    options = Options(options)
+    return solve_formulas(problem, options, Watch(options["time_limit"]), "row {}".format)
+
+
+def machines():
+    """Three machines share a load, and each that runs has a fixed cost."""
+    rows = [(7, lambda x: x[0] + x[1] + x[2], 7)]
+    rows += [(-inf, lambda x, k=k: x[k] - 5 * x[3 + k], 0) for k in range(3)]
+    return problem_of(
+        lambda x: sum(x[3 + k] * (0.1 * x[k] ** 2 + x[k] + 3 - k) for k in range(3)),
+        [(0, 5)] * 3 + [(0, 1)] * 3,
+        rows,
+        [3, 4, 5],
+    )
+
+
+def sphere(integers):
+    rows = [(25, lambda x: x[0] * x[1] * x[2] * x[3], inf), (40, lambda x: sum(v**2 for v in x), 40)]
+    return problem_of(lambda x: x[0] * x[3] * (x[0] + x[1] + x[2]) + x[2], [(1, 5)] * 4, rows, integers, [1, 5, 5, 1])
+
+
+TRAPS = {
+    "level on one side": (problem_of(lambda x: (np.exp(-x[0]) - 100) ** 2, [FREE], x0=[5]), 0),
+    "far out on the level": (problem_of(lambda x: 1e4 + (np.exp(-x[0]) - 2) ** 2, [FREE], x0=[30]), 1e4),
+    "a wide integer": (problem_of(lambda x: (x[0] - 8e4) ** 2 * (2 + np.cos(x[1])), [(1, 1e5), FREE], [], [0]), 0),
+    "no slope and no curvature": (problem_of(lambda x: x[0] ** 4 - 4 * x[0] ** 3, [(0, 5)]), -27),
+    "an inflection": (problem_of(lambda x: x[0] ** 3, [(-1, 1)]), -1),
+    "a saddle": (problem_of(lambda x: x[0] * x[1], [(-1, 1)] * 2), -1),
+    "tied at a maximum": (
+        problem_of(lambda x: x[0] + x[1], [FREE] * 2, [(1, lambda x: x[0] ** 2 + x[1] ** 2, 1)], x0=[1, 1]),
+        -(2**0.5),
+    ),
+    "tiny units": (problem_of(lambda x: (1e7 * x[0] - 3) ** 2 + np.cos(1e7 * x[0] - 3 + np.pi), [(0, 1e-5)]), -1),
+    "huge units": (problem_of(lambda x: (x[0] / 1e9 - 3) ** 2 - np.cos(x[0] / 1e9 - 3), [FREE]), -1),
+    "a kink": (problem_of(lambda x: np.abs(x[0] ** 2 - 2) + np.abs(x[1] - x[0]), [(0, 3)] * 2), 0),
+    "no value at the start": (problem_of(lambda x: x[0] - np.log(x[0] - 3) + np.sin(x[1]), [FREE] * 2), 3),
+    "a fixed cost": (machines(), 12.45),
+    "two integers on a sphere": (sphere([2, 3]), 17.5322673),
+    "four integers on a sphere": (sphere([0, 1, 2, 3]), 44),
+}
+
+
+@pytest.mark.parametrize("effort", [0, 1])
+@pytest.mark.parametrize("name", TRAPS)
+def test_success_is_claimed_only_at_the_minimum(name, effort):
+    problem, least = TRAPS[name]
+    result = solve(problem, search_effort=effort)
+    assert result.success
+    if effort or problem.integer.sum() < 2:
+        assert result.fun == pytest.approx(least, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        problem_of(lambda x: -np.exp(x[0]), [FREE], [], [0]),
+        problem_of(lambda x: -np.log(x[0]) + np.sin(x[1]), [(1, inf), FREE]),
+        problem_of(lambda x: x[0], [FREE] * 2, [(1, lambda x: x[0] * x[1], 1)], x0=[-1, -1]),
+        problem_of(lambda x: x[0] ** 3, [FREE]),
+    ],
+)
+def test_an_objective_without_a_floor_is_no_success(problem):
+    assert not solve(problem).success
+
+
+def test_a_stiff_valley_is_solved_or_not_claimed():
+    result = solve(problem_of(lambda x: 1e12 * (x[0] - x[1] - 1) ** 2 + np.sin(x[0] + x[1] - 2) ** 2, [FREE] * 2))
+    assert not result.success or result.fun < 1e-6
+
+
+def test_an_infeasible_model_names_its_worst_row():
+    rows = [(0, lambda x: x[0] + x[1], 5), (3, lambda x: np.sin(x[0]) + x[0] * x[1] - x[1] * x[0] ** 2, inf)]
+    result = solve(problem_of(lambda x: x[0], [(0, 1)] * 2, rows, [1]))
+    assert result.status is Status.NO_FEASIBLE_POINT and "row 1" in result.message
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_small_lattice_agrees_with_enumeration(seed):
+    rng = np.random.default_rng(seed)
+    Q, a = rng.normal(size=(5, 5)).tolist(), rng.uniform(0.5, 2, 5).tolist()
+
+    def cost(x):
+        return sum(Q[i][j] * x[i] * x[j] for i in range(5) for j in range(i)) + np.sin(x[0] + x[4])
+
+    def load(x):
+        return sum(a[j] * x[j] ** 2 for j in range(5))
+
+    result = solve(problem_of(cost, [(-2, 2)] * 5, [(4, load, 9)], range(5)))
+    assert result.fun == pytest.approx(min(cost(x) for x in product(range(-2, 3), repeat=5) if 4 <= load(x) <= 9))
+
+
+def test_the_multipliers_are_the_slopes_of_the_least_value():
+    def least(side, bound):
+        rows = [(side, lambda x: x[0] * x[1] + np.sin(x[0]), side)]
+        return solve(problem_of(lambda x: x[0] ** 2 + 3 * x[1], [(0, 4), (bound, 4)], rows, x0=[1, 1]))
+
+    result = least(2.0, 1.5)
+    assert result.x[1] == 1.5
+    assert result.multipliers[0] == pytest.approx((least(2.001, 1.5).fun - result.fun) / 1e-3, rel=1e-2)
+    assert result.bound_multipliers == pytest.approx([0, (least(2.0, 1.501).fun - result.fun) / 1e-3], rel=1e-2)
+
+
+def test_limits_end_a_run_without_a_claim_and_a_seed_repeats_it():
+    assert solve(machines(), time_limit=0).status is Status.TIME_LIMIT
+    assert "iteration_limit" in solve(machines(), iteration_limit=3).message
+    assert solve(machines(), max_evaluations=5).nfev == 5
+    first, second = (solve(sphere([2, 3]), seed=3) for _ in range(2))
+    assert first.nit == second.nit and np.array_equal(first.x, second.x)
