@@ -14,6 +14,7 @@ from scipy.optimize import OptimizeResult
 
 from misqp.api.miqp import solve_miqp
 from misqp.api.qp import solve_qp
+from misqp.api.quadratic_constraint import QuadraticConstraint
 from misqp.cli.common import ProgressLine, add_option_arguments, check_output, check_suffix, exit_code, options_of
 from misqp.core.options import Options
 from misqp.core.status import Interrupted, Status
@@ -73,6 +74,11 @@ def _solve(model: MpsModel, options: Options, line: ProgressLine) -> OptimizeRes
     return solve_miqp(model.H, model.c, integrality=model.integrality, callback=show, options=options, **data)
 
 
+def _row_count(model: MpsModel) -> int:
+    others = model.constraints if isinstance(model.constraints, list) else []
+    return len(model.row_names) + sum(isinstance(each, QuadraticConstraint) for each in others)
+
+
 def _report(model: MpsModel, result: OptimizeResult, seconds: float) -> dict[str, Any]:
     """Restate the result in the file's terms. What does not apply, or is not finite, is None."""
     has_point = result.feasible and result.status is not Status.UNBOUNDED
@@ -83,7 +89,7 @@ def _report(model: MpsModel, result: OptimizeResult, seconds: float) -> dict[str
         "name": model.name,
         "variables": model.c.size,
         "integers": int((model.integrality % 2).sum()),
-        "rows": len(model.row_names),
+        "rows": _row_count(model),
         "maximize": model.maximize,
         "status": result.status.name,
         "success": bool(result.success),

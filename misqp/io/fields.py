@@ -90,11 +90,12 @@ class Entries:
         self.values.append(value)
         self.lines.append(line)
 
-    def matrix(self, row_names: Names, column_names: Names) -> csr_array:
+    def matrix(self, row_names: Names, column_names: Names, summed: bool = False) -> csr_array:
+        """An entry that is given twice is a fault, unless the entries are `summed`."""
         rows, columns = np.asarray(self.rows), np.asarray(self.columns)
         matrix = csr_array((np.asarray(self.values), (rows, columns)), shape=(len(row_names), len(column_names)))
         matrix.sum_duplicates()
-        if matrix.nnz < rows.size:
+        if matrix.nnz < rows.size and not summed:
             _, firsts = np.unique(rows.astype(np.int64) * len(column_names) + columns, return_index=True)
             k = np.setdiff1d(np.arange(rows.size), firsts)[0]
             column, row = list(column_names)[columns[k]], list(row_names)[rows[k]]

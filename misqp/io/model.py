@@ -25,8 +25,8 @@ class MpsModel:
     constant : float
     bounds : scipy.optimize.Bounds
     constraints : scipy.optimize.LinearConstraint or list
-        Every row but the free ones, with a sparse matrix. If the file has special ordered sets, this is a list: those
-        rows, and then each `misqp.SpecialOrderedSet`.
+        The linear rows but the free ones, with a sparse matrix. If the file has more, this is a list: those rows, then
+        each `misqp.QuadraticConstraint`, and then each `misqp.SpecialOrderedSet`.
     integrality : ndarray
         0 continuous, 1 integer, 2 semi-continuous, 3 semi-integer.
     maximize : bool
@@ -34,6 +34,7 @@ class MpsModel:
         always to be minimised.
     name : str
     variable_names, row_names : tuple of str
+        The rows are the linear ones. A quadratic constraint carries its own name.
     """
 
     H: csr_array | None
@@ -62,8 +63,9 @@ class MpsModel:
 
     def __repr__(self) -> str:
         integers = np.count_nonzero(self.integrality % 2)
+        more = f" and {len(self.constraints) - 1} other constraints" if isinstance(self.constraints, list) else ""
         return (
             f"<MpsModel {self.name!r}: {'maximise' if self.maximize else 'minimise'} a "
             f"{'linear' if self.H is None else 'quadratic'} objective, "
-            f"{self.c.size} variables ({integers} integer), {len(self.row_names)} rows>"
+            f"{self.c.size} variables ({integers} integer), {len(self.row_names)} rows{more}>"
         )

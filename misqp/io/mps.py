@@ -9,7 +9,6 @@ from misqp.io.sections import FormatError, Sections
 from misqp.io.source import Source
 
 _REFUSED_SECTIONS = {
-    "QCMATRIX": "quadratic constraints",
     "CSECTION": "conic constraints",
     "INDICATORS": "indicator constraints",
     "GENCONS": "general constraints",
@@ -45,7 +44,7 @@ def read_mps(path: str | os.PathLike[str]) -> MpsModel:
     ------
     ValueError
         If the file is broken, too large, or has a section that misqp cannot solve, such as indicator
-        constraints. The message gives the line and the cause.
+        constraints or a quadratic row that is not convex. The message gives the line and the cause.
 
     Warns
     -----

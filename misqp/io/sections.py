@@ -5,16 +5,19 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.optimize import LinearConstraint
-from scipy.sparse import csr_array, triu
+from scipy.sparse import csr_array
 
+from misqp.api.quadratic_constraint import QuadraticConstraint
+from misqp.core.memory import require_memory
 from misqp.core.problem import Vector
 from misqp.io.bounds import SEMI, WITH_VALUE, WITHOUT_VALUE, Domains
 from misqp.io.fields import Entries, FormatError, Names, Remarks, filled, parse_coefficient, parse_limit
 from misqp.io.model import MpsModel
 from misqp.io.ordered_sets import OrderedSets
+from misqp.io.quadratic import QuadraticTerms
 
-# The two triangles of QMATRIX may be rounded apart in the last digits of a twelve-column field.
-_SYMMETRY_TOLERANCE = 1e-8
+# A quadratic constraint holds a dense linear term and the row starts of Q, and the solver copies both.
+_BYTES_A_COLUMN = 32
 
 
 class Sections:
@@ -22,7 +25,7 @@ class Sections:
 
     HEADINGS = (
         *("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES"),
-        *("BOUNDS", "SOS", "SETS", "QUADOBJ", "QUADS", "HESSIAN", "QSECTION", "QMATRIX"),
+        *("BOUNDS", "SOS", "SETS", "QUADOBJ", "QUADS", "HESSIAN", "QSECTION", "QMATRIX", "QCMATRIX"),
     )
 
     def __init__(self) -> None:
@@ -34,7 +37,9 @@ class Sections:
         self._objective_name: str | None = None
         self._rows, self._columns = Names("row"), Names("column")
         self._row_types: list[str] = []
-        self._linear, self._triangle, self._square = Entries(), Entries(), Entries()
+        self._linear = Entries()
+        self._hessian = self._open_terms = QuadraticTerms(self._columns)
+        self._row_terms: dict[int, QuadraticTerms] = {}
         self._among_integers = False
         self._last_column = -1
         self._undeclared: dict[str, list[tuple[int, str]]] = {}  # The line and the section of each mention.
@@ -61,8 +66,6 @@ class Sections:
         self._heading = heading
         if heading == "NAME":
             self._name = self._name or argument
-        if heading == "QSECTION" and argument and self._rows[argument] != self._objective_row():
-            raise FormatError(f"section QSECTION makes row {argument!r:.80} quadratic, which misqp cannot solve")
         take_record = {
             "NAME": self._take_nothing,
             "OBJSENSE": self._take_sense,
@@ -78,13 +81,24 @@ class Sections:
             "SOS": self._take_set,
             "SETS": self._take_set,
         }.get(heading, self._take_quadratic)
+        if take_record == self._take_quadratic:
+            self._open_terms = self._terms_of(argument if heading in ("QSECTION", "QCMATRIX") else "")
+            self._open_terms.open(heading, self.line)
         if argument and self.awaits_word:
             take_record([argument])
         return take_record
 
+    def _terms_of(self, name: str) -> QuadraticTerms:
+        if name and self._rows[name] != self._objective_row():
+            return self._row_terms.setdefault(self._rows[name], QuadraticTerms(self._columns))
+        if self._heading == "QCMATRIX":  # For the objective, readers disagree on the factor of a half.
+            raise FormatError("section QCMATRIX must name a constraint; QMATRIX is the section for the objective")
+        return self._hessian
+
     def without_comment(self, fields: list[str]) -> list[str]:
         """Drop a comment, which starts with a dollar sign where a later name could stand."""
-        for position, field in enumerate(fields[2:], start=2):
+        first = 3 if self._heading == "BOUNDS" and self._columns.keys().isdisjoint(fields[1:2]) else 2
+        for position, field in enumerate(fields[first:], start=first):
             if field[0] == "$" and field not in self._rows and field not in self._columns:
                 return fields[:position]
         return fields
@@ -215,12 +229,9 @@ class Sections:
     def _take_quadratic(self, fields: list[str]) -> None:
         if len(fields) not in (3, 5):
             raise FormatError(f"a record in {self._heading} has two columns and a value, not {len(fields)} fields")
+        position = self._mention if self._open_terms is self._hessian else self._columns.__getitem__
         for name, text in zip(fields[1::2], fields[2::2], strict=True):
-            i, j, value = self._mention(fields[0]), self._mention(name), parse_coefficient(text)
-            if self._heading == "QMATRIX":
-                self._square.add(i, j, value, self.line)
-            else:
-                self._triangle.add(min(i, j), max(i, j), value, self.line)
+            self._open_terms.add(position(fields[0]), position(name), parse_coefficient(text), self.line)
 
     def model(self) -> MpsModel:
         """Build the model, after the checks that need the whole file."""
@@ -234,12 +245,14 @@ class Sections:
         objective = self._objective_row()
         c = np.zeros(len(self._columns)) if objective is None else matrix[[objective]].toarray().ravel()
         constant = 0.0 if objective is None else -self._right_sides.get(objective, 0.0)
-        H = self._hessian()
+        H = self._hessian.matrix()
         sign = -1.0 if self._maximize else 1.0
-        kept = np.flatnonzero([row_type != "N" for row_type in self._row_types])
         row_lower, row_upper = self._row_limits()
         row_names = list(self._rows)
-        rows, others = LinearConstraint(matrix[kept], row_lower[kept], row_upper[kept]), self._sets.constraints()
+        curved = self._quadratic_rows(matrix, row_lower, row_upper)
+        kept = np.flatnonzero([kind != "N" and row not in curved for row, kind in enumerate(self._row_types)])
+        rows = LinearConstraint(matrix[kept], row_lower[kept], row_upper[kept])
+        others = [*curved.values(), *self._sets.constraints()]
         return MpsModel(
             H=sign * H if H.nnz else None,
             c=sign * c + 0.0,  # The sum turns −0 into 0.
@@ -261,23 +274,17 @@ class Sections:
             raise FormatError(f"OBJNAME names {self._objective_name!r:.80}, which is no row of type N")
         return row
 
-    def _hessian(self) -> csr_array:
-        if self._triangle.lines and self._square.lines:
-            line = max(self._triangle.lines[0], self._square.lines[0])
-            raise FormatError("the quadratic objective is given twice, as a triangle and in QMATRIX", line)
-        if self._triangle.lines:
-            triangle = self._triangle.matrix(self._columns, self._columns)
-            return csr_array(triangle + triu(triangle, 1).T)
-        half = 0.5 * self._square.matrix(self._columns, self._columns)
-        rows, columns = (abs(half - half.T) > _SYMMETRY_TOLERANCE * abs(half)).nonzero()
-        if rows.size:
-            names = list(self._columns)
-            raise FormatError(
-                f"QMATRIX must list both triangles alike, but differs for {names[rows[0]]!r:.80} and "
-                f"{names[columns[0]]!r:.80}; QUADOBJ is the section for one triangle",
-                self._square.line_of(rows[0], columns[0]),
-            )
-        return csr_array(half + half.T)
+    def _quadratic_rows(self, matrix: csr_array, lower: Vector, upper: Vector) -> dict[int, QuadraticConstraint]:
+        names, count = list(self._rows), len(self._row_terms)
+        if count:
+            size = _BYTES_A_COLUMN * count * len(self._columns)
+            require_memory(size, f"a model with {count:,} quadratic rows and {len(self._columns):,} columns")
+        rows = {
+            row: terms.constraint(names[row], matrix[[row]].toarray().ravel(), lower[row], upper[row])
+            for row, terms in sorted(self._row_terms.items())
+            if self._row_types[row] != "N"
+        }
+        return {row: constraint for row, constraint in rows.items() if constraint is not None}
 
     def _row_limits(self) -> tuple[Vector, Vector]:
         types = np.array(self._row_types, dtype=str)

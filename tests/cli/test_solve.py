@@ -159,3 +159,13 @@ def test_a_set_among_continuous_variables_is_solved_and_a_doubtful_bound_is_repo
     code, out, err = solve(CONTINUOUS.replace("QUADOBJ", " UP bnd y 9\nSOS\n S1 s\n  x 1\n  y 2\nQUADOBJ"), "--json")
     assert (code, json.loads(out)["x"]) == (0, {"x": 0, "y": pytest.approx(3)})
     assert "warning: plan.mps, line 18: UP changes the upper bound of 'y'" in err
+
+
+@pytest.mark.parametrize(("text", "x"), [(INTEGER, [2, 1]), (CONTINUOUS, [2, 1.5])])
+def test_a_quadratic_row_is_solved_and_counted(solve, text, x):
+    # y² + x + 2y ≤ 7.25, with x = 2.
+    text = text.replace("QUADOBJ", " LO bnd x 2\nQCMATRIX labour\n y y 1\nQUADOBJ").replace("x 10", "x 2")
+    code, out, _ = solve(text.replace("labour 6", "labour 7.25"), "--json")
+    report = json.loads(out)
+    assert (code, report["rows"], list(report["x"].values())) == (0, 2, pytest.approx(x))
+    assert solve(text.replace("labour 6", "labour 1"))[0] == 3

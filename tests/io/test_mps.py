@@ -230,6 +230,23 @@ def test_other_records_on_which_readers_disagree_get_a_warning(read, old, new, r
         read(edited(old, new))
 
 
+@pytest.mark.parametrize(
+    "section",
+    [
+        "QCMATRIX NEED| X X -2| X Z 0.5| Z X 0.5| Z Z -1",
+        "QCMATRIX NEED| X X -1| X X -1| Z X 0.5| X Z 0.5| Z Z -1",
+        "QSECTION NEED| X X -4| Z X 1| Z Z -2",
+    ],
+)
+def test_a_quadratic_row_becomes_a_convex_constraint(read, section):
+    model = read(edited("QUADOBJ", section.replace("|", "\n") + "\nQCMATRIX UNUSED\n X X -1\nQUADOBJ"))
+    rows, curved = model.constraints
+    assert (model.row_names, rows.A.shape, curved.name, curved.upper) == (("CAP", "MIX"), (2, 3), "NEED", -1)
+    assert_array_equal(curved.Q.toarray(), [[4, 0, -1], [0, 0, 0], [-1, 0, 2]])
+    assert_array_equal(curved.a, [-2, 0, 0])
+    assert_array_equal(model.H.toarray(), read(TEXT).H.toarray())
+
+
 def test_a_marked_integer_is_binary_unless_it_has_a_bound(read):
     assert read(edited(" UP BND       Y         9\n", "")).bounds.ub[1] == 1
     assert read(edited(" UP BND       Y", " LO BND       Y")).bounds.ub[1] == inf
@@ -277,7 +294,12 @@ def test_a_second_set_is_reported_and_not_used(read):
         ("Z         Z ", "Z         X ", "line 28: a second entry for 'Z' and 'X'"),
         ("QUADOBJ", "QMATRIX", "line 27: QMATRIX must list both triangles"),
         ("ROWS\n", "OBJSENSE\n  UP\nROWS\n", "line 4: OBJSENSE must be MIN or MAX"),
-        ("QUADOBJ", "QCMATRIX   CAP", "line 25: section QCMATRIX holds quadratic constraints"),
+        ("QUADOBJ", "QCMATRIX   CAP", "line 27: QCMATRIX must list both triangles"),
+        ("QUADOBJ", "QCMATRIX COST", "line 25: section QCMATRIX must name a constraint"),
+        ("QUADOBJ", "QCMATRIX MIX\n X X 1\nQUADOBJ", "line 25: .* row 'MIX' quadratic and not convex.* two sides"),
+        ("QUADOBJ", "QCMATRIX NEED\n X X 1\nQUADOBJ", "line 25: .* row 'NEED' .* not negative semidefinite"),
+        ("QUADOBJ", "QCMATRIX NEED\n W W -1\nQUADOBJ", "line 26: column 'W' is not declared"),
+        ("ENDATA", "QMATRIX\n Y Y 1\nENDATA", "line 29: the quadratic terms are given twice"),
         ("QUADOBJ", "QSECTION   CAP", "line 25: section QSECTION makes row 'CAP' quadratic"),
         ("QUADOBJ", "SOS", "line 26: expected a set of type S1 or S2"),
         ("QUADOBJ", "SOS\n S3 s\nQUADOBJ", "line 26: expected a set of type S1 or S2"),
@@ -343,10 +365,10 @@ def test_a_file_past_the_size_limit_is_refused_in_little_memory(tmp_path, packed
 
 
 def mutated(generator):
-    with_set = edited("QUADOBJ", "SOS\n S2 s\n  X 1\n  Y 2\n  Z 3\nQUADOBJ")
+    with_set = edited("QUADOBJ", "SOS\n S2 s\n  X 1\n  Y 2\n  Z 3\nQCMATRIX NEED\n X X -1\nQUADOBJ")
     lines = generator.choice([TEXT, SPELLINGS["qmatrix"], SPELLINGS["spaces in names"], with_set]).splitlines()
     words = [*TEXT.split(), "", "$", "*", "inf", "-1e30", "1e308", "SC", "FX", "OBJNAME", "QSECTION", "QMATRIX", "\0"]
-    words += ["SOS", "S1", "S2", "X:1"]
+    words += ["QCMATRIX", "SOS", "S1", "S2", "X:1"]
     for _ in range(generator.randint(1, 3)):
         k = generator.randrange(len(lines))
         change = generator.randrange(4)

@@ -73,10 +73,10 @@ def draw(seed, writer):
     sides = A @ point + 9 * (rng.random(len(A)) < 0.02)
 
     sign = rng.choice([1, -1])
-    is_quadratic = rng.random() < 0.4 and (writer != "pyscipopt" or CURVED)
+    is_quadratic = rng.random() < 0.4
     factor = rng.integers(-2, 3, (rng.integers(1, n + 1) * is_quadratic, n))
     curved = []
-    for _ in range(rng.choice([0, 0, 0, 1, 2]) * (writer != "highspy" and CURVED)):
+    for _ in range(rng.choice([0, 0, 0, 1, 2]) * (writer != "highspy")):
         root, a, way = rng.integers(-1, 2, (2, n)), rng.integers(-2, 3, n), rng.choice([1, -1])
         side = np.sum((root @ point) ** 2) + a @ point + 3.3
         curved.append((way * root.T @ root, way * a, "<" if way > 0 else ">", way * side))
@@ -89,9 +89,6 @@ def draw(seed, writer):
     return Drawn(
         names, kinds, lower, upper, H, c, constant, sign < 0, A, sides - room[:, 0], sides + room[:, 1], sets, curved
     )
-
-
-CURVED = False
 
 
 def total(terms, variables, start):
