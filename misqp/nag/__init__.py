@@ -14,6 +14,8 @@ from misqp.nag.utils import (
     UserCallbackTerminate,
 )
 
+e04mg = opt.lp_option_file
+e04mh = opt.lp_option_string
 e04nf = opt.qp_dense_solve
 e04ng = opt.qp_dense_option_file
 e04nh = opt.qp_dense_option_string
@@ -35,6 +37,8 @@ __all__ = [
     "NagException",
     "NagValueError",
     "UserCallbackTerminate",
+    "e04mg",
+    "e04mh",
     "e04nf",
     "e04ng",
     "e04nh",

@@ -8,14 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from misqp.api.inputs import as_matrix, as_vector
+from misqp.core.memory import require_memory
 from misqp.core.problem import Vector
 
 Integers = NDArray[np.int64]
 Comm = MutableMapping[str, Any]
+# Below this many bytes, a look at the memory limit would cost more than the work.
+SURELY_FITS = 1 << 26
 
 
 def as_reals(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Vector:
     """Return a new array, whose entries may be NaN or infinite. Axes of length one may be missing or extra."""
+    if isinstance(value, np.ndarray) and 8 * value.size > SURELY_FITS:  # It may be a view, or mapped from a file.
+        require_memory(8 * value.size, f"{name}, of shape {value.shape},")
     try:
         array = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError):
@@ -73,3 +78,8 @@ def require_each(name: str, values: NDArray[Any], holds: NDArray[np.bool_], requ
 def require_comm(comm: Any) -> None:
     if not isinstance(comm, MutableMapping):
         raise TypeError(f"comm must be a dict, not {type(comm).__name__}")
+
+
+def is_remark(optstr: Any) -> bool:
+    """Whether an option string is blank or a comment, and so sets nothing."""
+    return isinstance(optstr, str) and optstr.lstrip()[:1] in ("", "*")

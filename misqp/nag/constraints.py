@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
@@ -15,9 +16,15 @@ def make_problem(H: Matrix | None, c: Vector, A: Matrix, lower: Vector, upper: V
     return QuadraticProblem(H, c, A, lower[n:], upper[n:], lower[:n], upper[:n])
 
 
-def with_sides(problem: QuadraticProblem, lower: Vector, upper: Vector) -> QuadraticProblem:
-    n = problem.n
+def admitting(problem: QuadraticProblem, x: Vector) -> QuadraticProblem:
+    """Return the problem with each side that x violates moved out to x."""
+    values, (lower, upper), n = activities(problem, x), sides(problem), problem.n
+    lower, upper = np.minimum(lower, values), np.maximum(upper, values)
     return replace(problem, lower=lower[:n], upper=upper[:n], row_lower=lower[n:], row_upper=upper[n:])
+
+
+def fixing(problem: QuadraticProblem, x: Vector, fixed: NDArray[np.bool_]) -> QuadraticProblem:
+    return replace(problem, lower=np.where(fixed, x, problem.lower), upper=np.where(fixed, x, problem.upper))
 
 
 def as_arguments(problem: QuadraticProblem) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from misqp.api.inputs import as_vector
 from misqp.core.options import Options
-from misqp.core.options.nag_qp import DenseOptions
+from misqp.core.options.nag_qp import EPSILON, DenseOptions
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.nag import constraints, hessian
 from misqp.nag.arguments import (
@@ -25,6 +25,7 @@ from misqp.nag.arguments import (
 )
 from misqp.nag.branching import tree_settings
 from misqp.nag.exits import Exit
+from misqp.nag.phases import projection
 from misqp.nag.printout import Listing, print_solution
 from misqp.nag.quadratic import Answer, Ending, Run, negligible_multipliers, violations
 from misqp.nag.quadratic_options import stored_options
@@ -123,8 +124,8 @@ def qp_dense_solve(
         The first working set, under the option Warm Start.
     data : object, optional
         Is passed to `qphess` unless it is None.
-    io_manager : object, optional
-        Has no effect: printing goes to ``sys.stdout``.
+    io_manager : FileObjManager, optional
+        Its advisory unit gets the printout, which otherwise goes to ``sys.stdout``. It also knows the Monitoring File.
 
     Returns
     -------
@@ -154,7 +155,7 @@ def qp_dense_solve(
         answer = call.relax(_E04NF_BAD_INPUT)
         if answer.ending is Ending.SOLVED and _is_dead_point(call.problem, answer, options):
             answer.ending = Ending.DEAD_POINT
-    states, objective = call.report(answer)
+    states, objective = call.report(answer, io_manager)
     result = QpDenseResult(
         states, answer.x, answer.iterations, objective, call.problem.A @ answer.x, answer.multipliers
     )
@@ -220,12 +221,13 @@ def iqp_dense(
         With ``errno`` −1 if a callback stopped the search.
     """
     with _H02CB_BAD_INPUT.on_bad_input("h02cb"):
-        call = _DenseCall("h02cb", stored_options(DenseOptions, comm), as_vector("xs", xs), bl, bu, a, cvec, istate)
+        options = stored_options(DenseOptions, comm).with_defaults(optimality_tolerance=EPSILON**0.8)
+        call = _DenseCall("h02cb", options, as_vector("xs", xs), bl, bu, a, cvec, istate)
         call.take_hessian(h, qphess, data)
         settings = tree_settings(call.problem.n, intvar, strtgy, mdepth, monit, data)
     root = call.relax(_H02CB_BAD_HESSIAN)
     answer = call.run.branch(root, settings)
-    states, objective = call.report(answer)
+    states, objective = call.report(answer, io_manager)
     result = IqpDenseResult(states, answer.x, objective, call.problem.A @ answer.x, answer.multipliers)
     if answer.ending is not Ending.SOLVED:
         _H02CB_EXITS[answer.ending].take("h02cb", answer.ending.value, result)
@@ -245,7 +247,7 @@ class _DenseCall:
         has_linear_term = options["problem_type"] in ("lp", "qp2", "qp4") and cvec is not None
         c = as_vector("cvec", cvec, n) if has_linear_term else np.zeros(n)
         self.problem = constraints.make_problem(None, c, A, lower, upper)
-        self.run = Run(options)
+        self.run = Run(routine, options)
         self._working_set = _as_working_set(istate, lower, upper) if options["warm_start"] else None
         self._column: Callable[[int, Vector], Any] | None = None
 
@@ -275,13 +277,12 @@ class _DenseCall:
 
     def feasible_point(self) -> Answer:
         """Find the one nearest to the start, so that a feasible start is its own answer."""
-        distance = replace(self.problem, H=np.eye(self.problem.n), c=-self._x0)
-        answer = self.run.relaxation(distance, self._x0, self._working_set)
+        answer = self.run.relaxation(projection(self.problem, self._x0), self._x0, self._working_set)
         return (
             replace(answer, multipliers=np.zeros_like(answer.multipliers)) if answer.ending is Ending.SOLVED else answer
         )
 
-    def report(self, answer: Answer) -> tuple[Integers, float]:
+    def report(self, answer: Answer, io_manager: Any) -> tuple[Integers, float]:
         """Print what the options ask for, and return istate and obj."""
         problem, (lower, upper) = self.problem, constraints.sides(self.problem)
         excess = violations(problem, answer, self._options)
@@ -293,7 +294,7 @@ class _DenseCall:
         if self._options["print_level"]:
             names = [f"V {j + 1:3d}" for j in range(problem.n)] + [f"L {i + 1:3d}" for i in range(problem.m)]
             listing = Listing(("Varbl", "L Con", "Slack"), names, [_STATE_NAMES[s] for s in states], answer.multipliers)
-            print_solution(self._routine, problem, answer, objective, listing, self._options)
+            print_solution(self._routine, problem, answer, objective, listing, self._options, io_manager)
         return states, objective
 
 
@@ -314,6 +315,9 @@ def _is_dead_point(problem: QuadraticProblem, answer: Answer, options: Options) 
         return False  # The solver keeps H positive definite along its working set.
     free = ~binding[: problem.n]
     rows = problem.A[binding[problem.n :]][:, free]
+    curved = 0 if problem.H is None else np.count_nonzero(abs(problem.H).sum(axis=0)[free])
+    if free.sum() > len(rows) + curved:
+        return True  # H has too low a rank for so many open directions, and no basis of them is needed.
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     Z = linalg.null_space(rows / np.where(lengths > 0, lengths, 1.0)) if rows.size else np.eye(free.sum())
     if problem.H is None or not Z.size:

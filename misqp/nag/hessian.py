@@ -7,25 +7,33 @@ import numpy as np
 from scipy import sparse
 
 from misqp.api.inputs import as_hessian, as_matrix, as_vector
+from misqp.core.memory import require_memory
 from misqp.core.problem import Matrix, Vector
-from misqp.nag.arguments import as_reals
+from misqp.nag.arguments import SURELY_FITS, as_reals
 from misqp.nag.exits import Exit
+
+# The triangle, its mirror image, their sum and the solver's copy.
+_SQUARE_ARRAYS = 4
 
 
 def from_triangle(h: Any, n: int, rows: int, *, is_factor: bool) -> Matrix:
     """Read the leading rows of h, on and above the diagonal, as a symmetric block or as R in H = RᵀR."""
-    stored = as_reals("h", h)
     columns = n if is_factor else rows
+    if (size := 8 * _SQUARE_ARRAYS * columns**2) > SURELY_FITS:
+        require_memory(size, f"a dense Hessian of {columns:,} variables")
+    stored = as_reals("h", h)
     if stored.ndim != 2 or stored.shape[0] < rows or stored.shape[1] < columns:
         raise ValueError(f"h must have at least {rows} rows and {columns} columns, but its shape is {stored.shape}")
-    upper = np.zeros((rows, n))
-    upper[:, :columns] = np.triu(stored[:rows, :columns])
-    as_matrix("h", upper, n)
+    upper = np.triu(stored[:rows, :columns])
+    as_matrix("h", upper, columns)
     if is_factor:
         return upper.T @ upper
-    H = np.zeros((n, n))
-    H[:rows] = upper
-    return H + np.triu(H, 1).T
+    block = upper + np.triu(upper, 1).T
+    if rows == n:
+        return block
+    H = sparse.csr_array(block)
+    H.resize((n, n))
+    return H
 
 
 def from_products(

@@ -26,6 +26,7 @@ from misqp.nag.arguments import (
 from misqp.nag.exits import Exit
 from misqp.nag.nonlinear_callbacks import BAD_ARGUMENT, Callback
 from misqp.nag.nonlinear_options import stored_options
+from misqp.nag.printout import Diversion
 from misqp.nag.utils import NagAlgorithmicMajorWarning, NagCallbackTerminateWarning
 from misqp.trust.task import Reason
 
@@ -135,8 +136,8 @@ def sqp(
         The accuracy of the constraints and the objective. The machine precision or less means 0.0001.
     data : object, optional
         Is passed to the callbacks unless it is None.
-    io_manager : object, optional
-        Has no effect: printing goes to ``sys.stdout``.
+    io_manager : FileObjManager, optional
+        Its advisory unit gets the printout, which otherwise goes to ``sys.stdout``.
     spiked_sorder : {'C', 'F'}, optional
         The memory order of ``cjac``.
 
@@ -159,6 +160,11 @@ def sqp(
         If a callback raised `UserCallbackTerminate`.
     """
     options = stored_options(_ROUTINE, comm)
+    diversion = Diversion(io_manager, options["print_level"] > 0)
+
+    def given(name: str, function: Any) -> Callable[..., Any]:
+        return diversion.callback(as_callback(name, function, data))
+
     with BAD_ARGUMENT.on_bad_input(_ROUTINE):
         start = as_vector("x", x)
         n, ncnln = start.size, as_integer("ncnln", ncnln)
@@ -171,10 +177,10 @@ def sqp(
         _check_varcon(codes, n, sides.size)
         if spiked_sorder not in ("C", "F"):
             raise ValueError(f"spiked_sorder must be 'C' or 'F', not {spiked_sorder!r:.60}")
-        callbacks = [Callback("objfun", as_callback("objfun", objfun, data), (), codes, spiked_sorder)]
+        callbacks = [Callback("objfun", given("objfun", objfun), (), codes, spiked_sorder)]
         constraints = [LinearConstraint(A, sides, _upper_sides(linear_codes, sides))] if sides.size else []
         if ncnln:
-            rows = Callback("confun", as_callback("confun", confun, data), (ncnln,), codes, spiked_sorder)
+            rows = Callback("confun", given("confun", confun), (ncnln,), codes, spiked_sorder)
             zero = np.zeros(ncnln)
             constraints.append(
                 NonlinearConstraint(rows.values, zero, _upper_sides(nonlinear_codes, zero), rows.derivatives)
@@ -184,17 +190,18 @@ def sqp(
         options = options.with_defaults(iteration_limit=maxit if as_integer("maxit", maxit) > 0 else _SUGGESTED_MAXIT)
         (acc,) = as_vector("acc", acc, 1)
 
-    outcome = run_minimize(
-        callbacks[0].values,
-        np.where(kinds == _CONTINUOUS, start, _nearest_integer(start)).clip(bounds.lb, bounds.ub),
-        integrality=kinds != _CONTINUOUS,
-        jac=callbacks[0].derivatives,
-        bounds=bounds,
-        constraints=constraints,
-        tol=acc if acc > EPSILON else _SUGGESTED_ACC,
-        options=options,
-        final_slopes=True,
-    )
+    with diversion.solver():
+        outcome = run_minimize(
+            callbacks[0].values,
+            np.where(kinds == _CONTINUOUS, start, _nearest_integer(start)).clip(bounds.lb, bounds.ub),
+            integrality=kinds != _CONTINUOUS,
+            jac=callbacks[0].derivatives,
+            bounds=bounds,
+            constraints=constraints,
+            tol=acc if acc > EPSILON else _SUGGESTED_ACC,
+            options=options,
+            final_slopes=True,
+        )
 
     best = outcome.result.x
     values = np.broadcast_to(outcome.values, 1 + ncnln)

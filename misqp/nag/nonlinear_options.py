@@ -6,7 +6,7 @@ from typing import Any
 from misqp.core.options import Options
 from misqp.core.options.option import Choice, snake_case
 from misqp.core.options.table import TABLE
-from misqp.nag.arguments import Comm, require_comm
+from misqp.nag.arguments import Comm, is_remark, require_comm
 from misqp.nag.exits import Exit
 
 # Section 11 of the document. All are listed, since the defaults of the native calls are free to differ.
@@ -67,6 +67,8 @@ def optset(optstr: str, comm: Comm) -> None:
     """
     with _BAD_OPTION.on_bad_input("h02zk"):
         require_comm(comm)
+        if is_remark(optstr):
+            return
         keyword, _, name = _as_text(optstr).partition("=")
         if snake_case(keyword) in ("initialize", "initialise"):
             if snake_case(name) not in _ROUTINE_NAMES:
@@ -75,7 +77,7 @@ def optset(optstr: str, comm: Comm) -> None:
         else:
             # A new store each time, so that a shallow copy of comm keeps its own settings.
             options = Options(stored_options("h02zk", comm))
-            options.set(optstr)
+            options.set(f"{keyword}={TABLE.find(keyword.strip()).complete(name.strip())}" if name.strip() else optstr)
             comm["sqp"] = options
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from misqp.api import verdict
 from misqp.api.miqp import report
 from misqp.api.qp import solve_qp
 from misqp.core.options import Options
@@ -17,7 +18,9 @@ from misqp.core.watch import Watch
 from misqp.miqp.settings import Settings
 from misqp.miqp.solve import solve as solve_tree
 from misqp.nag import constraints
+from misqp.nag.phases import Limits, projection
 from misqp.qp.solve import Side
+from misqp.qp.solver import QPSolver
 
 
 class Ending(Enum):
@@ -77,24 +80,29 @@ class Run:
 
     _problem: QuadraticProblem
 
-    def __init__(self, options: Options) -> None:
-        self._options = options
+    def __init__(self, routine: str, options: Options) -> None:
+        self._options, self._limits = options, Limits.of(options, routine)
         self._watch = Watch(options["time_limit"])
 
     def relaxation(self, problem: QuadraticProblem, x0: Vector, working_set: NDArray[Any] | None) -> Answer:
         """Solve the problem without its integers."""
         self._problem = problem
-        answer = self._solve(self._problem, x0, working_set, self._iteration_limit())
-        if answer.ending is not Ending.INFEASIBLE:
-            return answer
+        answer = self._within_limits(x0, working_set)
+        if answer.ending is Ending.INFEASIBLE:
+            answer = self._within_tolerance(answer)
+        if answer.ending is Ending.SOLVED and self._is_out_of_reach(answer.x, x0):
+            return replace(answer, ending=Ending.UNBOUNDED)
+        return answer
+
+    def _within_tolerance(self, answer: Answer) -> Answer:
+        """Go on from a proof that the constraints cannot hold exactly."""
         nearest = self._least_violation(summed=False)
         if nearest.ending is not Ending.SOLVED:
             return answer
-        if np.abs(constraints.excesses(self._problem, nearest.x)).max() <= self._options["feasibility_tolerance"]:
+        if self._is_feasible(nearest.x):
             # The caller accepts violations of this size, so the sides move out to the least violating point.
-            values, (lower, upper) = constraints.activities(self._problem, nearest.x), constraints.sides(self._problem)
-            self._problem = constraints.with_sides(self._problem, np.minimum(lower, values), np.maximum(upper, values))
-            return self._solve(self._problem, nearest.x, None, self._iteration_limit())
+            self._problem = constraints.admitting(self._problem, nearest.x)
+            return self._within_limits(nearest.x, None)
         if self._options.get("minimum_sum_of_infeasibilities"):
             nearest = self._least_violation(summed=True)
         return replace(nearest, ending=Ending.INFEASIBLE, iterations=answer.iterations + nearest.iterations)
@@ -105,14 +113,20 @@ class Run:
             return root
         integrality = np.zeros(self._problem.n, np.int8)
         integrality[list(settings.order)] = 1
-        problem = replace(self._problem, integrality=integrality)
+        # A tolerance that the caller chose holds at the nodes too, where it decides which whole values are allowed.
+        slack = self._options["feasibility_tolerance"] if self._options.is_set("feasibility_tolerance") else 0.0
+        sides = {"row_lower": self._problem.row_lower - slack, "row_upper": self._problem.row_upper + slack}
+        problem = replace(self._problem, integrality=integrality, **sides)
         settings = replace(settings, node_limit=self._options["node_limit"])
         found = solve_tree(problem, self._watch, settings, x0=None if root.convex else root.x)
         checked = report(problem, found)
         if self._watch.interrupted:
             raise Interrupted(checked)
         ending = Ending.TOO_DEEP if found.depth_limited else _ENDINGS[checked.status]
-        answer = root if found.x is None else self._with_integers_fixed(found.x, integrality != 0, root.convex)
+        answer = root
+        if found.x is not None:
+            x = self._without_slack(found.x, integrality != 0) if slack else found.x
+            answer = self._with_integers_fixed(x, integrality != 0, root.convex)
         return replace(
             answer,
             ending=Ending.NO_INTEGER_POINT if ending is Ending.INFEASIBLE else ending,
@@ -120,10 +134,60 @@ class Run:
             nodes=found.nodes,
         )
 
-    def _iteration_limit(self) -> int | None:
-        limits = [self._options.get(name) for name in ("feasibility_phase_iteration_limit", "iteration_limit")]
-        given = [limit for limit in limits if limit is not None]
-        return sum(given) if given else None
+    def _within_limits(self, x0: Vector, working_set: NDArray[Any] | None) -> Answer:
+        """The dual method is tried first. Its iterates are not feasible, so at a limit the two phases take over."""
+        limits = self._limits
+        start = None if limits.first is None else self._first_phase(x0, working_set, limits.first)
+        if start is not None and start.ending is not Ending.SOLVED:
+            return start
+        answer = self._solve(self._problem, x0, working_set, limits.second)
+        if answer.ending is not Ending.LIMIT or limits.second is None:
+            return answer
+        start = start or self._first_phase(x0, working_set, limits.second if limits.shared else None)
+        if start.ending is not Ending.SOLVED:
+            return start
+        return self._second_phase(start, limits.second - limits.shared * start.iterations)
+
+    def _first_phase(self, x0: Vector, working_set: NDArray[Any] | None, limit: int | None) -> Answer:
+        """A feasible start is kept, with that part of its working set that holds there."""
+        problem, tolerance = self._problem, self._options["feasibility_tolerance"]
+        if not self._is_feasible(x0):
+            nearest = self._solve(projection(problem, x0), x0, working_set, limit)
+            return replace(nearest, multipliers=np.zeros_like(nearest.multipliers))
+        start = Answer.at_start(Ending.SOLVED, problem, x0)
+        if working_set is not None:
+            lower, upper = constraints.sides(problem)
+            distances = np.abs(constraints.activities(problem, x0) - np.where(working_set == Side.UPPER, upper, lower))
+            start.working_set[:] = np.where(distances <= tolerance, working_set, Side.INACTIVE)
+        return start
+
+    def _second_phase(self, start: Answer, limit: int) -> Answer:
+        """Descend by primal steps, which the core takes where it may not assume convexity."""
+        solver = QPSolver(self._problem, self._watch, convex=False)
+        solver.start_from(start.working_set, start.x)
+        status, x, multipliers, working_set, _ = solver.solve(limit)
+        iterations = start.iterations + solver.iterations
+        if self._watch.interrupted:
+            raise Interrupted(verdict.report(Status.STOPPED, x, None, verdict.check_point(self._problem, x)))
+        if status not in (Status.WORK_LIMIT, Status.TIME_LIMIT):
+            return replace(self._solve(self._problem, x, working_set), iterations=iterations)  # This checks the claim.
+        if not self._is_feasible(x):
+            return replace(start, ending=Ending.LIMIT, iterations=iterations)
+        multipliers[working_set == Side.PINNED] = 0.0
+        return Answer(Ending.LIMIT, x, working_set, multipliers, iterations)
+
+    def _is_feasible(self, x: Vector) -> bool:
+        return bool(np.abs(constraints.excesses(self._problem, x)).max() <= self._options["feasibility_tolerance"])
+
+    def _is_out_of_reach(self, x: Vector, x0: Vector) -> bool:
+        """Whether x passes the Infinite Bound Size, or lies an infinite step from the first feasible point."""
+        size, step = self._options["infinite_bound_size"], self._options["infinite_step_size"]
+        if self._options.get("problem_type") == "fp":
+            return False
+        if np.abs(x).max() > size:
+            return True
+        step = step if self._options.is_set("infinite_step_size") else max(step, size)
+        return bool(np.abs(x - x0).max() > step and np.abs(x - self._first_phase(x0, None, None).x).max() > step)
 
     def _solve(
         self,
@@ -157,10 +221,18 @@ class Run:
             answer, x=answer.x[:n], working_set=working_set, multipliers=owners @ answer.multipliers[elastic.n :]
         )
 
+    def _without_slack(self, x: Vector, integer: NDArray[np.bool_]) -> Vector:
+        """The best point with these integers, on the rows as given or, if there is none, on those that just admit x."""
+        answer = self._solve(constraints.fixing(self._problem, x, integer), x, timed=False)
+        if answer.ending is Ending.SOLVED:
+            return np.where(integer, x, answer.x)
+        self._problem = constraints.admitting(self._problem, x)
+        return x
+
     def _with_integers_fixed(self, x: Vector, integer: NDArray[np.bool_], convex: bool) -> Answer:
         """Recover the working set and multipliers of the node that gave x. A branching counts as a bound."""
         problem = self._problem
-        fixed = replace(problem, lower=np.where(integer, x, problem.lower), upper=np.where(integer, x, problem.upper))
+        fixed = constraints.fixing(problem, x, integer)
         if not convex:
             # A second solve could reach another local minimiser. This model has the same gradient, and only x.
             fixed = replace(fixed, H=sparse.eye_array(x.size, format="csr"), c=constraints.gradient(problem, x) - x)

@@ -150,7 +150,7 @@ def iqp_sparse(
         settings = tree_settings(n, intvar, strtgy, mdepth, monit, data, sign)
 
     problem = constraints.make_problem(None, sign * c, A, lower, upper)
-    run = Run(options)
+    run = Run(_ROUTINE, options)
     try:
         if multiply is not None:
             H = hessian.from_products(_ROUTINE, "qphx", lambda j, x: multiply(int(j == 0), x), ncolh, n, _BAD_HESSIAN)
@@ -165,7 +165,7 @@ def iqp_sparse(
     clamda = sign * answer.multipliers + 0.0
     if options["print_level"]:
         listing = Listing(("Variable", "Constrnt", "Residual"), labels, _state_names(problem, answer, states), clamda)
-        print_solution(_ROUTINE, problem, answer, objective, listing, options)
+        print_solution(_ROUTINE, problem, answer, objective, listing, options, io_manager)
     superbasics = int(np.count_nonzero(states == _SUPERBASIC))
     result = IqpSparseResult(superbasics, values, states, _LEAST_WORKSPACE, _LEAST_WORKSPACE, objective, clamda)
     if answer.ending is not Ending.SOLVED:

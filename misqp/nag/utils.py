@@ -1,6 +1,8 @@
 """What programs written for NAG import from its ``utils``: exceptions, warnings and the I/O manager."""
 
-from typing import Any
+import sys
+from collections.abc import Iterable
+from typing import IO, Any
 
 __all__ = [
     "FileObjManager",
@@ -11,6 +13,8 @@ __all__ = [
     "NagValueError",
     "UserCallbackTerminate",
 ]
+
+_STANDARD_OUTPUT = 6  # As in Fortran.
 
 
 class NagException(Exception):
@@ -52,13 +56,78 @@ class UserCallbackTerminate(Exception):
 
 
 class FileObjManager:
-    """Lets a program build the ``io_manager`` that it passes to a call. Printing always goes to ``sys.stdout``.
+    """Gives open files the unit numbers by which the calls know them. Pass it to a call as ``io_manager``.
 
     Parameters
     ----------
     locus_in_output : bool, optional
         Has no effect: misqp never prefixes a line with its origin.
+    fileobjs : sequence of file objects, optional
+        Files to `register`. They stay the caller's to close.
+
+    Attributes
+    ----------
+    advunit : int
+        The unit that gets the printout. At first it is ``sys.stdout``.
     """
 
-    def __init__(self, locus_in_output: bool = True) -> None:
+    def __init__(self, locus_in_output: bool = True, fileobjs: Iterable[IO[Any]] | None = None) -> None:
         self.locus_in_output = locus_in_output
+        self.advunit = _STANDARD_OUTPUT
+        self._files: dict[int, IO[Any]] = {}
+        self.register(() if fileobjs is None else fileobjs)
+
+    def register(self, fileobj: IO[Any] | Iterable[IO[Any]]) -> None:
+        """Give a file a unit number.
+
+        Parameters
+        ----------
+        fileobj : file object, or a sequence of them
+        """
+        is_several = isinstance(fileobj, Iterable) and not isinstance(fileobj, str) and not _is_file(fileobj)
+        for each in fileobj if is_several else [fileobj]:
+            self.unit_from_fileobj(each)
+
+    def register_to_advunit(self, fileobj: IO[Any]) -> None:
+        """Send the printout to a file.
+
+        Parameters
+        ----------
+        fileobj : file object
+            Open for writing.
+        """
+        self.advunit = self.unit_from_fileobj(fileobj)
+
+    def unit_from_fileobj(self, fileobj: Any) -> int:
+        """Return the unit number of a file, which is registered if it is new.
+
+        Parameters
+        ----------
+        fileobj : file object
+        """
+        if not _is_file(fileobj):
+            raise TypeError(f"fileobj must be an open file, not {fileobj!r:.60}")
+        known = (unit for unit, file in self._files.items() if file is fileobj)
+        unit = next(known, _STANDARD_OUTPUT + 1 + len(self._files))
+        self._files[unit] = fileobj
+        return unit
+
+
+def _is_file(item: object) -> bool:
+    return hasattr(item, "readline") or hasattr(item, "write")
+
+
+def file_of(io_manager: Any, unit: int) -> IO[Any] | None:
+    """The file that has a unit number, if any has."""
+    if unit == _STANDARD_OUTPUT:
+        return sys.stdout
+    return io_manager._files.get(unit) if isinstance(io_manager, FileObjManager) else None
+
+
+def advisory_file(io_manager: Any) -> IO[Any]:
+    unit = io_manager.advunit if isinstance(io_manager, FileObjManager) else _STANDARD_OUTPUT
+    return file_of(io_manager, unit) or sys.stdout
+
+
+def write_lines(file: IO[Any], lines: Iterable[str]) -> None:
+    print(*lines, sep="\n", file=file, flush=hasattr(file, "flush"))

@@ -1,9 +1,11 @@
+import io
+
 import pytest
 
 from misqp import nag
 from misqp.core.options import Options
 from misqp.core.options.nag_qp import DenseOptions, SparseOptions
-from misqp.nag import mip, opt
+from misqp.nag import mip, opt, utils
 from misqp.nag.quadratic_options import stored_options
 from tests.nag.worked import exit_of
 
@@ -46,7 +48,7 @@ def test_the_defaults_are_the_documents_and_come_back(comm):
         *("Feasible Steps = 1", "Integer Trust Radius = 0.5", "Maximum Restarts = 0", "Maximum Restarts = 15"),
         *("Minor Print Level = 4", "Non Monotone = 100", "Objective Scale Bound = 0", "Penalty = -1"),
         *("Penalty Factor = 1", "Print Level = 4", "QP Accuracy = 0", "Scale Objective Function = 2"),
-        *("Warm Starts = -1", "Branching Rule = Middle", "Initialize = e04uc", "Penalty", "Penallty = 1", "", 3),
+        *("Warm Starts = -1", "Branching Rule = Middle", "Initialize = e04uc", "Penalty", "Penallty = 1", 3),
     ],
 )
 def test_a_setting_outside_the_documents_constraints_is_refused(comm, setting):
@@ -75,6 +77,11 @@ def test_a_copy_of_comm_keeps_its_own_settings(comm):
         ("warm start", "warm_start", True),
         ("Warm", "warm_start", True),
         ("Problem Type Feasible", "problem_type", "fp"),
+        ("Problem Type = Lin", "problem_type", "lp"),
+        ("prob type = F", "problem_type", "fp"),
+        ("Problem Type = QP 4", "problem_type", "qp4"),
+        ("Min Sum Ye", "minimum_sum_of_infeasibilities", True),
+        ("Iterations = 7", "iteration_limit", 7),
         ("Min Sum = Yes", "minimum_sum_of_infeasibilities", True),
         ("Crash Tolerance = 0.05", "crash_tolerance", 0.05),
     ],
@@ -97,9 +104,7 @@ def test_what_the_documents_send_back_to_the_default(settings):
     assert SparseOptions(settings) == SparseOptions()
 
 
-@pytest.mark.parametrize(
-    "setting", ["Feas = 1", "Maximize", "Print Level", "Print Level = high", "Itns = 1.5", "", None]
-)
+@pytest.mark.parametrize("setting", ["Feas = 1", "Maximize", "Print Level", "Print Level = high", "Itns = 1.5", None])
 def test_a_bad_qp_setting(setting):
     assert exit_of(opt.qp_dense_option_string, setting, {}).errno == 5
 
@@ -135,3 +140,59 @@ def test_option_files(tmp_path, call, store):
     path.write_text("Begin  * for the example\n  Check Frequency = 9  * (Default = 50)\n  Nolist\nEnd\n")
     call(path, comm)
     assert stored_options(store, comm) == store(check_frequency=9)
+
+
+@pytest.mark.parametrize("setting", ["", "   ", "* Print Level = 1", "  *"])
+def test_a_blank_or_a_comment_sets_nothing(comm, setting):
+    before = dict(comm["sqp"])
+    for call in nag.h02zk, nag.e04nh, nag.e04mh, nag.h02cd, nag.h02cg:
+        call(setting, comm)
+    assert dict(comm["sqp"]) == before and stored_options(DenseOptions, comm) == DenseOptions()
+
+
+def test_h02da_takes_a_shortened_value_unless_it_is_ambiguous(comm):
+    for setting in "Branching Rule = Min", "Node Selection = best of t", "Check Gradients = Y":
+        mip.optset(setting, comm)
+    assert [value(name, comm) for name in ("Branching Rule", "Node Selection")] == ["MINIMUM", "BEST OF TWO"]
+    assert exit_of(mip.optset, "Node Selection = Best", comm).code == "NE_INVALID_OPTION"
+
+
+@pytest.mark.parametrize("mode", ["r", "rb"])
+@pytest.mark.parametrize("call", [nag.e04ng, nag.e04mg, nag.h02cc, nag.h02cf])
+def test_option_files_by_unit_number(tmp_path, call, mode):
+    path, comm = tmp_path / "options", {}
+    store = SparseOptions if call is nag.h02cf else DenseOptions
+    path.write_bytes(b"Begin\r\n Itns = 9\r\nEnd\r\nBegin\n Itns = 8\nEnd\n7 7\n")
+    with path.open(mode) as file:
+        manager = utils.FileObjManager(fileobjs=[file])
+        unit = manager.unit_from_fileobj(file)
+        assert exit_of(call, unit, comm).errno == exit_of(call, unit + 1, comm, manager).errno == 1
+        call(unit, comm, io_manager=manager)
+        assert stored_options(store, comm)["iteration_limit"] == 9
+        call(ioptns=unit, comm=comm, io_manager=manager)
+        assert stored_options(store, comm)["iteration_limit"] == 8 and len(file.read()) == 4
+    assert exit_of(call, unit, comm, manager).errno == 1
+    call(path=path, comm=comm)
+    assert stored_options(store, comm)["iteration_limit"] == 9
+
+
+def test_the_manager_numbers_each_file_once():
+    files, manager = [io.StringIO() for _ in range(3)], utils.FileObjManager(False)
+    manager.register(files[0])
+    manager.register(files)
+    assert len({manager.advunit, *map(manager.unit_from_fileobj, files * 2)}) == 4
+    with pytest.raises(TypeError, match="open file"):
+        manager.register("options.txt")
+
+
+def test_h02da_prints_to_the_advisory_unit_and_its_callbacks_do_not(comm, capsys):
+    def objfun(mode, varcon, x, objgrd, nstate):
+        print("mine")
+        return (x[0] - 2.2) ** 2, objgrd
+
+    advisory, manager = io.StringIO(), utils.FileObjManager()
+    manager.register_to_advunit(advisory)
+    mip.optset("Print Level = 2", comm)
+    mip.sqp(0, [0], [5], [2], [0], objfun, comm, io_manager=manager)
+    assert "LOCAL" in advisory.getvalue() and "mine" not in advisory.getvalue()
+    assert set(capsys.readouterr().out.split()) == {"mine"}

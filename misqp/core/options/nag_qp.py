@@ -43,7 +43,7 @@ def _real(name: str, domain: Real, default: float, help: str = NO_EFFECT) -> Opt
     return Option(name, _OrDefault(domain), default, help)
 
 
-def _tolerances(default: float) -> tuple[Option, Option]:
+def _tolerances(default: float, remark: str = "") -> tuple[Option, Option]:
     return (
         _real(
             "feasibility_tolerance",
@@ -55,7 +55,8 @@ def _tolerances(default: float) -> tuple[Option, Option]:
             "optimality_tolerance",
             Real(at_least=EPSILON),
             default,
-            "The size, relative to the gradient, below which a multiplier is reported as zero in a warning or a key.",
+            "The size, relative to the gradient, below which a multiplier is reported as zero in a warning or a key."
+            + remark,
         ),
     )
 
@@ -72,20 +73,38 @@ _COMMON = (
         "iteration_limit",
         0,
         None,
-        "The most iterations on the problem without integers. By default the solver chooses.",
-        *("iters", "itns", "optimality_phase_iteration_limit"),
+        "The most iterations on the problem without integers; for a dense QP, those after it is feasible. By default "
+        "the solver chooses.",
+        *("iters", "itns", "iterations_limit", "optimality_phase_iteration_limit"),
     ),
     TABLE.find("time_limit"),
     _count("node_limit", 0, 10_000_000, "The most nodes. Without a limit, unbounded integers can branch for ever."),
-    _real("infinite_bound_size", Real(above=0), 1e20, "A bound of this size or more is no bound."),
-    _real("infinite_step_size", Real(above=0), 1e20),
-    Option("monitoring_file", Integer(), -1, NO_EFFECT),
+    _real(
+        "infinite_bound_size",
+        Real(above=0),
+        1e20,
+        "A bound of this size or more is no bound, and a solution beyond it counts as unbounded.",
+    ),
+    _real(
+        "infinite_step_size",
+        Real(above=0),
+        1e20,
+        "A solution in which a variable is further than this from the first feasible point counts as unbounded. The "
+        "default is never below `infinite_bound_size`.",
+    ),
+    Option(
+        "monitoring_file",
+        Integer(),
+        -1,
+        "A unit of the `io_manager`. It gets the summary from a print level of 5, and the solution table from 20.",
+    ),
+    _real("rank_tolerance", Real(above=0), 100 * EPSILON),
 )
 
 _DENSE = (
     Option(
         "problem_type",
-        Choice("fp", "lp", "qp1", "qp2", "qp3", "qp4", feasible="fp", linear="lp", quadratic="qp2", qp="qp2"),
+        Choice("fp", "lp", "qp1", "qp2", "qp3", "qp4", feasible="fp", linear="lp", quadratic="qp2", qp="qp2", q="qp2"),
         "qp2",
         "The objective: none (FP), cᵀx (LP), ½xᵀHx (QP1) or ½xᵀHᵀHx (QP3). QP2 and QP4 add cᵀx to QP1 and QP3.",
     ),
@@ -93,7 +112,12 @@ _DENSE = (
         "warm_start", YesNo(), False, "Start from the working set in `istate`. Written `Warm Start` or `Cold Start`."
     ),
     _count("hessian_rows", 0, None, "How many leading rows of `h` count. By default all n."),
-    _count("feasibility_phase_iteration_limit", 0, None, "Is added to `iteration_limit`, as there is only one phase."),
+    _count(
+        "feasibility_phase_iteration_limit",
+        0,
+        None,
+        "The most iterations to reach a feasible point. In e04nf, FP has only this limit, and LP the larger of two.",
+    ),
     _count("maximum_degrees_of_freedom", 0, None, "A solution with more degrees of freedom is an error exit."),
     Option(
         "minimum_sum_of_infeasibilities",
@@ -101,11 +125,10 @@ _DENSE = (
         False,
         "For an infeasible problem, return the point with the least sum of violations, not the least largest one.",
     ),
-    *_tolerances(math.sqrt(EPSILON)),
+    *_tolerances(math.sqrt(EPSILON), f" For h02cb the default is {EPSILON**0.8:.2g}."),
     _count("check_frequency", 1, 50),
     _real("crash_tolerance", Real(at_least=0, at_most=1), 0.01),
     _count("expand_frequency", 1, 5),
-    _real("rank_tolerance", Real(above=0), 100 * EPSILON),
 )
 
 _SPARSE = (
@@ -166,7 +189,9 @@ class QPOptions(Options):
             if len(words := setting.rsplit(maxsplit=1)) == 2 and snake_case(setting) not in self:
                 name, value = words
         names = {alias: option.name for alias, option in self._table.by_name.items()}
-        return self._meaning(name, names) or name.strip(), value.strip()
+        if (known := self._meaning(name, names)) is None:
+            return name.strip(), value.strip()
+        return known, self._table.find(known).complete(value.strip())
 
     @staticmethod
     def _meaning(written: str, meanings: dict[str, Any]) -> Any:

@@ -123,6 +123,13 @@ class Choice:
             raise ValueError
         return self._meanings[word]
 
+    def complete(self, written: str) -> str:
+        """The one choice that begins so, whatever the spacing; or else what was written."""
+        letters = snake_case(written).replace("_", "")
+        meanings = {word.replace("_", ""): meaning for word, meaning in self._meanings.items()}
+        found = {meaning for word, meaning in meanings.items() if letters and word.startswith(letters)}
+        return meanings.get(letters) or (found.pop() if len(found) == 1 else written)
+
     def __str__(self) -> str:
         return "one of " + ", ".join(self.words)
 
@@ -182,6 +189,11 @@ class Option:
     default: Any
     help: str
     aliases: tuple[str, ...] = ()
+
+    def complete(self, written: str) -> str:
+        """A value in full, where NAG's calls let it be shortened."""
+        domain = Choice("yes", "no") if isinstance(self.domain, YesNo) else self.domain
+        return domain.complete(written) if isinstance(domain, Choice) else written
 
     def check(self, value: object) -> Any:
         """Return the value in stored form, or raise an error that names the option and what it accepts."""
