@@ -10,23 +10,33 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
 from misqp.api import fast_checks
+from misqp.core.memory import require_memory
 from misqp.core.problem import Kind, Matrix, QuadraticProblem, Vector
 
 # An H that was symmetric before it was rounded to single precision differs from its transpose by less than this.
 _ASYMMETRY = 1e-6
+# Asking the system for its memory costs more than checking an array smaller than this.
+_SURELY_FITS = 10_000_000
 _NO_LOWER, _NO_UPPER = np.array([-math.inf]), np.array([math.inf])
 
 
 def _as_floats(name: str, value: Any) -> NDArray[np.float64]:
-    if type(value) is np.ndarray and value.dtype == np.float64:
+    if type(value) is np.ndarray and value.dtype == np.float64 and value.size <= _SURELY_FITS:
         return value
     try:
         array = np.asarray(value)
         if array.dtype.kind in "biufO":
+            _require_room(name, array)
             return array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
         raise TypeError(f"{name} must be an array of real numbers: {error}") from None
     raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+
+
+def _require_room(name: str, array: NDArray[Any]) -> None:
+    """A view, a mapped file or a narrower type can be far smaller than its copy in doubles."""
+    if array.size > _SURELY_FITS:
+        require_memory(8.0 * array.size, f"{name}, of shape {array.shape},")
 
 
 def _first(mask: NDArray[np.bool_]) -> tuple[int, ...]:

@@ -20,8 +20,9 @@ from misqp.core.status import Interrupted, Status
 from misqp.core.watch import Watch
 from misqp.miqp.ordered_sets import OrderedSet
 from misqp.miqp.progress import relative_gap
+from misqp.miqp.refinement import solve_carefully
 from misqp.miqp.settings import Callback, Settings, Solution
-from misqp.miqp.solve import DEFAULTS, solve
+from misqp.miqp.solve import DEFAULTS
 
 
 def solve_miqp(
@@ -129,14 +130,13 @@ def solve_checked(
         return solve_with_sets(without_sets, problem, sets, store, watch, x0, callback)
     settings = Settings.of(store)
     # Whoever loosens the gap has chosen speed, and gets the plain relative gap.
-    lost_constant = not constant and settings.mip_rel_gap <= DEFAULTS.mip_rel_gap
-    settings = replace(settings, constant=constant, lost_constant=lost_constant)
+    settings = replace(settings, constant=constant, lost_constant=settings.mip_rel_gap <= DEFAULTS.mip_rel_gap)
     relay = None if callback is None else _relay(callback, constant)
     if conic is None:
-        solution = solve(problem, watch, settings, x0=x0, callback=relay)
+        result = report(problem, solve_carefully(problem, watch, settings, x0, relay))
     else:
         solution = mixed.solve(problem, conic.rows.widened(problem.n), watch, settings, x0=x0, callback=relay)
-    result = report(problem, solution, constant, conic)
+        result = report(problem, solution, constant, conic)
     if watch.interrupted:
         raise Interrupted(result)
     return result

@@ -1,6 +1,7 @@
 """`solve_qp`: check, convert, call, report."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ from scipy.optimize import OptimizeResult
 
 from misqp.api import verdict
 from misqp.api.inputs import as_number, as_problem, as_vector
+from misqp.api.quadratic_constraint import take_quadratics
 from misqp.core.options import Options, OptionsLike
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Interrupted, Status
 from misqp.core.watch import Watch
+from misqp.qp.refinement import confirm
 from misqp.qp.solve import QPSolution, Side, WarmStart, solve
 
 _CONFLICTS_NAMED = 6
@@ -83,17 +86,30 @@ def solve_qp(
     """
     settings = Options(options)
     watch = Watch(settings["time_limit"])
+    constraints, quadratics = take_quadratics(constraints, c)
     problem, constant = as_problem(H, c, bounds, constraints), as_number("constant", constant)
-    solution = solve(
-        problem,
-        watch,
+    if quadratics:
+        from misqp.api.conic_qp import solve_with_quadratics  # It loads the tree, which a plain QP has no use for.
+
+        return solve_with_quadratics(problem, quadratics, settings, watch, x0, warm_start, constant)
+    solver = partial(
+        solve,
+        watch=watch,
         factorization=settings["factorization"],
         tolerance=settings["qp_accuracy"],
         iteration_limit=settings["iteration_limit"],
+        careful=True,
+    )
+    first = solver(
+        problem,
         x0=None if x0 is None else as_vector("x0", x0, problem.n),
         start=None if warm_start is None else _as_warm_start(warm_start, problem),
     )
-    result = _report(problem, solution, constant)
+    violation = verdict.check_point(problem, first.x)
+    solution = confirm(problem, constant, first, violation.largest, solver)
+    result = _report(
+        problem, solution, violation if solution.x is first.x else verdict.check_point(problem, solution.x)
+    )
     if settings["print_level"]:
         print(f"{result.status}: objective {result.fun:.10g} after {result.nit} iterations. {result.message}")
     if watch.interrupted:
@@ -119,9 +135,8 @@ def _as_warm_start(earlier: Any, problem: QuadraticProblem) -> WarmStart:
     return start
 
 
-def _report(problem: QuadraticProblem, solution: QPSolution, constant: float) -> OptimizeResult:
+def _report(problem: QuadraticProblem, solution: QPSolution, violation: verdict.Violation) -> OptimizeResult:
     claim, detail = solution.status, ""
-    violation = verdict.check_point(problem, solution.x)
     if claim is Status.INFEASIBLE:
         if verdict.proves_infeasible(problem, solution.multipliers):
             detail = _describe_conflict(problem, solution.multipliers)
@@ -134,7 +149,7 @@ def _report(problem: QuadraticProblem, solution: QPSolution, constant: float) ->
     return verdict.report(
         claim,
         solution.x,
-        solution.objective + constant,
+        solution.objective,
         violation,
         detail,
         nit=solution.iterations,

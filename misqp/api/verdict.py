@@ -10,11 +10,10 @@ from scipy.optimize import OptimizeResult
 from misqp.api.fast_checks import largest_excess
 from misqp.core.problem import Kind, QuadraticProblem, Vector
 from misqp.core.status import Status
+from misqp.qp.certificates import descent_ray, farkas_weights
 
 # Against one plus the size of a row's terms. The solvers work a thousand times finer, so this catches failures only.
 _FEASIBLE = 1e-6
-# A sum that should be zero may keep this share of its terms in a certificate.
-_CERTIFIED = 1e-7
 
 _MESSAGES = {
     Status.OPTIMAL: "Optimal.",
@@ -98,37 +97,16 @@ def check_point(problem: QuadraticProblem, x: Vector | None) -> Violation:
 
 
 def proves_infeasible(problem: QuadraticProblem, weights: Vector) -> bool:
-    """Farkas's lemma: the weighted normals cancel, but the weighted sides sum to more than zero."""
-    on_bounds, on_rows = weights[: problem.n], weights[problem.n :]
-    lower, upper = (
-        np.concatenate((problem.lower, problem.row_lower)),
-        np.concatenate((problem.upper, problem.row_upper)),
-    )
-    total = weights @ np.where(weights > 0, lower, np.where(weights < 0, upper, 0.0))
-    terms = np.abs(on_rows) @ abs(problem.A)
-    return bool(total > 0) and _cancels(on_bounds + on_rows @ problem.A, terms)
+    """Farkas's lemma: no point within the bounds meets the weighted sum of the rows."""
+    exact = farkas_weights(problem, weights)
+    return exact is not None and _is_near(exact[problem.n :], weights[problem.n :])
 
 
 def proves_unbounded(problem: QuadraticProblem, x: Vector, ray: Vector) -> bool:
     """From x, the ray meets no constraint, and the objective falls along it for ever."""
-    size = np.abs(ray)
-    blocked = (
-        _pressure(ray, problem.lower, problem.upper),
-        _pressure(problem.A @ ray, problem.row_lower, problem.row_upper),
-    )
-    if not _cancels(np.concatenate(blocked), np.concatenate((size, abs(problem.A) @ size))):
-        return False
-    if problem.H is None:
-        return bool(problem.c @ ray < 0)
-    bend = problem.H @ ray
-    curvature, rounding = ray @ bend, _CERTIFIED * size @ (abs(problem.H) @ size)
-    flat = curvature <= rounding or _cancels(bend, abs(problem.H) @ np.full(problem.n, size.max()))
-    return bool(curvature < -rounding or (flat and problem.c @ ray + x @ bend < 0))
+    exact = descent_ray(problem, x, ray)
+    return exact is not None and _is_near(exact, ray)
 
 
-def _pressure(rate: Vector, lower: Vector, upper: Vector) -> Vector:
-    return np.where(np.isfinite(np.where(rate > 0, upper, lower)), rate, 0.0)
-
-
-def _cancels(sums: Vector, terms: Vector) -> bool:
-    return bool(np.abs(sums).max(initial=0.0) <= _CERTIFIED * terms.max(initial=0.0))
+def _is_near(proof: Vector, given: Vector) -> bool:
+    return bool(abs(proof - given).max(initial=0.0) <= _FEASIBLE * abs(given).max(initial=0.0))

@@ -5,6 +5,8 @@ from libc.math cimport INFINITY, fabs, floor, isinf
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy
 
+from misqp.core.kernels cimport largest
+from misqp.miqp.exactness cimport last_resort, row_rounding
 from misqp.miqp.tolerances cimport FEASIBILITY, INTEGRALITY
 
 # Bounds can creep towards a limit for ever. These end that: a continuous bound must cut off this share of its range,
@@ -15,6 +17,8 @@ cdef double LEAST_MOVE = 1e-6
 cdef int MOST_PASSES = 20
 # A derived bound beyond this says nothing, and would swamp the other terms of its rows.
 cdef double HUGE_BOUND = 1e10
+# Beside a coefficient this large, the usual tolerances could hide a cent. Cuts, which need them, have none above one.
+cdef double LARGE_COEFFICIENT = 1e3
 
 
 cdef class Domain:
@@ -118,7 +122,7 @@ cdef class Domain:
         cdef const int* index = self.rows.index
         cdef const double* value = self.rows.value
         cdef int first = self.rows.start[i], last = self.rows.start[i + 1], p, j, unbounded = -1
-        cdef double slack = limit, size = fabs(limit), widest = 0, a, term, span, base, reach, bound
+        cdef double slack = limit, size = fabs(limit), widest = 0, a, term, span, base, reach, bound, rounding
         self.work += last - first
         for p in range(first, last):
             j, a = index[p], sign * value[p]
@@ -132,22 +136,27 @@ cdef class Domain:
             size += fabs(term)
             span = fabs(a) * (self.upper[j] - self.lower[j])
             widest = span if span > widest else widest
+        if unbounded < 0 and slack >= widest:
+            return
+        rounding = INFINITY
+        if max(size, widest) > LARGE_COEFFICIENT and largest(last - first, value + first) > LARGE_COEFFICIENT:
+            rounding = row_rounding(self.rows, i, self.integer, limit, size) + last_resort()
         if unbounded >= 0:
             first, last = unbounded, unbounded + 1
-        elif slack >= widest:
-            return
         elif slack <= 2 * DBL_EPSILON * size:
-            if slack < -FEASIBILITY * (size + self.rows.smallest(i)):
+            if slack < -min(FEASIBILITY * (size + self.rows.smallest(i)), rounding):
                 self.empty = True
                 return
-            slack = 0
+            slack = max(slack, 0) if rounding < INFINITY else 0
 
         for p in range(first, last):
             j, a = index[p], sign * value[p]
             if unbounded < 0 and fabs(a) * (self.upper[j] - self.lower[j]) <= slack:
                 continue
             base = 0 if unbounded >= 0 else self.lower[j] if a > 0 else self.upper[j]
-            if self.integer[j]:
+            if rounding < INFINITY:
+                reach = floor((slack + rounding) / fabs(a))
+            elif self.integer[j]:
                 reach = floor((slack + FEASIBILITY * size) / fabs(a) + INTEGRALITY)
             else:
                 reach = (slack + 2 * DBL_EPSILON * size) / fabs(a) if slack else 0

@@ -1,5 +1,7 @@
 from misqp.core.problem import Vector
 
+def absolute_gap(terms: float) -> float: ...
+
 class Incumbent:
     count: int
     objective: float

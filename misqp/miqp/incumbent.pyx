@@ -20,6 +20,11 @@ cdef double STEP_MARGIN = 1e-2
 cdef double STEP_ROUNDING = 1e-7
 
 
+def absolute_gap(double terms):
+    """The gap that a proof may leave, however small the objective, when its terms have this size."""
+    return fmin(LEAST_GAP * terms, ABSOLUTE_GAP)
+
+
 cdef class Incumbent:
     def __init__(self, int n, double relative_gap, double constant, long doubt_limit=0, double absolute_gap=0):
         self.arena = Arena()
@@ -43,13 +48,12 @@ cdef class Incumbent:
     def is_proved_by(self, double bound):
         return bound >= self.settled
 
-    cdef bint offer(self, const double* x, double objective, double terms=-1) noexcept nogil:
+    cdef bint offer(self, const double* x, double objective, double terms=0) noexcept nogil:
         if not objective < fmin(self.objective, self.ceiling):
             return False
         memcpy(self.x, x, self.n * sizeof(double))
         self.objective = objective
         self.count += 1
-        terms = self.resolution / LEAST_GAP if terms < 0 else terms
         self.resolution = LEAST_GAP * fmax(terms, fabs(objective))
         if self.careful:
             self.resolution = fmax(fmin(self.resolution, ABSOLUTE_GAP), self.absolute_gap)

@@ -6,6 +6,7 @@ from libc.math cimport INFINITY, fabs, floor, isinf, rint
 from misqp.core.arena cimport Arena, copy_to_array
 from misqp.miqp.branching cimport Brancher, Split
 from misqp.miqp.domain cimport Domain
+from misqp.miqp.exactness cimport last_resort, row_rounding
 from misqp.miqp.heuristics.diving cimport Diver
 from misqp.miqp.heuristics.schedule cimport Heuristics
 from misqp.miqp.pseudocosts cimport DOWN, UP, Pseudocosts
@@ -22,11 +23,9 @@ from misqp.miqp.settings import NodeReport, Part
 
 # Rounding by less than this leaves a point the solution of its node.
 cdef double EXACTLY_WHOLE = 1e-11
-# With every integer fixed there is nothing left to branch on, so a point passes with this many times the tolerance.
-cdef double LAST_RESORT = 50
 # After so many failed QPs, a failed node is given up instead of split in the hope that its children do better.
 cdef int MOST_FAILURES = 200
-# Trials that each tighten an unbounded integer could go on for ever at one node.
+# Trials and multipliers that each tighten an unbounded integer could go on for ever at one node.
 cdef int MOST_RESOLVES = 50
 # A bound this far from the point comes from a multiplier that is mostly rounding error.
 cdef double MOST_ROOM = 1e6
@@ -153,7 +152,7 @@ cdef class IntegerRelaxation(Relaxation):
                 return self.settle_whole_point(children)
             rounds += 1
             memo = self.subproblem.remember()
-            if rounds == 1 and self.run_heuristics(memo) or not self.tighten():
+            if rounds == 1 and self.run_heuristics(memo) or rounds < MOST_RESOLVES and not self.tighten():
                 self.forget(memo)
                 outcome = self.subproblem.solve()
                 continue
@@ -234,22 +233,51 @@ cdef class IntegerRelaxation(Relaxation):
         # No branching mends what tangents have left of a violation.
         cdef bint exact = largest <= EXACTLY_WHOLE
         cdef bint lenient = exact and self.subproblem.tangents is not None and self.subproblem.satisfies_terms
-        cdef double tolerance = LAST_RESORT * FEASIBILITY if lenient else FEASIBILITY
+        cdef double tolerance = last_resort() if lenient else FEASIBILITY
         passed = self.subproblem.check.submit(self.model, self.subproblem.x, tolerance)
         if passed and (exact and self.meets(bound) or self.incumbent.excludes(bound)):
             return CLOSED
-        if not self.split_blindly(children, worst):
-            passed = self.subproblem.check.submit(self.model, self.subproblem.x, LAST_RESORT * FEASIBILITY)
+        if not self.split_blindly(children, worst if passed or worst >= 0 else self.culprit()):
+            passed = self.subproblem.check.submit(self.model, self.subproblem.x, last_resort())
+            if self.is_one_point() if passed else breaks_integer_row(self.model, self.subproblem.x):
+                return CLOSED
             return CLOSED if passed and self.meets(bound) or self.incumbent.excludes(bound) else LOST
         self.subproblem.submit_rounded()
         return CLOSED if self.incumbent.excludes(bound) else BRANCHED
 
     cdef bint meets(self, double bound) noexcept nogil:
         """Whether the point just submitted, with its terms at their true values, still has the node's objective."""
+        if self.convex and (self.incumbent.margin or self.incumbent.node_error):
+            if not bound - self.incumbent.margin >= self.incumbent.settled:
+                return False
+            self.incumbent.concede(bound - self.incumbent.margin)
         if self.subproblem.tangents is None:
             return True
         cdef double size = self.subproblem.check.objective_size() + self.subproblem.solver.model.objective_unit
         return self.subproblem.check.original.objective(self.subproblem.check.point) <= bound + 10 * FEASIBILITY * size
+
+    cdef bint is_one_point(self) noexcept nogil:
+        cdef int j
+        for j in range(self.model.n):
+            if self.domain.lower[j] < self.domain.upper[j]:
+                return False
+        return self.subproblem.tangents is None
+
+    cdef int culprit(self) noexcept nogil:
+        """An open integer of the row that the rounded point misses most, or -1. No other branching would mend it."""
+        cdef double activity, value, weight, excess, worst = 0
+        cdef int i, j, p, heaviest, found = -1
+        for i in range(self.model.rows.count):
+            activity, weight, heaviest = 0, 0, -1
+            for p in range(self.model.rows.start[i], self.model.rows.start[i + 1]):
+                j, value = self.model.rows.index[p], self.model.rows.value[p]
+                activity += value * (rint(self.subproblem.x[j]) if self.model.integer[j] else self.subproblem.x[j])
+                if self.model.integer[j] and self.domain.lower[j] < self.domain.upper[j] and fabs(value) > weight:
+                    heaviest, weight = j, fabs(value)
+            excess = max(self.model.rows.lower[i] - activity, activity - self.model.rows.upper[i])
+            if heaviest >= 0 and excess > worst:
+                found, worst = heaviest, excess
+        return found
 
     cdef bint split_blindly(self, Node* children, int j) noexcept nogil:
         """Branch next to the last value of x[j], or if j < 0 of any integer that is not fixed. False if all are."""
@@ -281,3 +309,18 @@ cdef class IntegerRelaxation(Relaxation):
             self.halted = report.halt
         except BaseException as error:
             self.watch.abort(error)
+
+
+cdef bint breaks_integer_row(MixedProblem model, const double* x) noexcept nogil:
+    """Whether a whole point misses a row of integers alone, and so through no fault of the QP."""
+    cdef double activity, size, excess, side
+    cdef int i, p
+    for i in range(model.rows.count):
+        activity, size = model.rows.activity(i, x), 0
+        for p in range(model.rows.start[i], model.rows.start[i + 1]):
+            size += fabs(model.rows.value[p] * x[model.rows.index[p]])
+        side = model.rows.lower[i] if activity < model.rows.lower[i] else model.rows.upper[i]
+        excess = max(model.rows.lower[i] - activity, activity - model.rows.upper[i])
+        if excess > last_resort() + row_rounding(model.rows, i, model.integer, side, size):
+            return True
+    return False

@@ -6,6 +6,7 @@ from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memset
 
 from misqp.core.arena cimport copy_to_array
+from misqp.miqp.exactness cimport is_exact
 from misqp.miqp.tolerances cimport CANCELLATION
 
 from numpy import ascontiguousarray, intc, ndarray, zeros
@@ -178,7 +179,9 @@ cdef class Accumulator:
             self.index[self.count] = j
             self.count += 1
         cdef double total = self.value[j] + value
-        self.value[j] = total if fabs(total) > CANCELLATION * fabs(value) else 0
+        if fabs(total) <= CANCELLATION * fabs(value) and not (is_exact(value) and is_exact(self.value[j])):
+            total = 0
+        self.value[j] = total
 
     cdef void add_row(self, Rows rows, int i, double weight) noexcept nogil:
         cdef int p

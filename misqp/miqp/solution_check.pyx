@@ -2,6 +2,8 @@
 
 from libc.math cimport fabs, isfinite, rint
 
+from misqp.core.compensated cimport Sum, add_product, add_scaled, rounded
+from misqp.miqp.exactness cimport row_rounding
 from misqp.miqp.tolerances cimport CANCELLATION
 
 
@@ -21,7 +23,7 @@ cdef class SolutionCheck:
 
     cdef bint submit(self, MixedProblem model, const double* x, double tolerance) noexcept nogil:
         cdef double* point = self.point
-        cdef double objective
+        cdef double objective, terms
         cdef int j
         for j in range(model.n):
             point[model.origin[j]] = rint(x[j]) if model.integer[j] else x[j]
@@ -38,14 +40,15 @@ cdef class SolutionCheck:
         if not self.satisfies_rows(tolerance):
             return False
         objective = self.original.objective(point)
-        if objective < min(self.incumbent.objective, self.incumbent.ceiling):
-            self.incumbent.resolution = 10 * CANCELLATION * self.objective_size()
-            self.incumbent.offer(point, objective)
+        cdef double error = self.incumbent.margin + self.incumbent.node_error
+        if objective - error < min(self.incumbent.objective, self.incumbent.ceiling):
+            objective = accurate_objective(self.original, point, &terms)
+            self.incumbent.offer(point, objective, terms)
         return True
 
     cdef bint satisfies_rows(self, double tolerance) noexcept nogil:
         """Integers are exact, so a big-M term buys a row no more tolerance than its rounding error."""
-        cdef double activity, term, inexact, exact, unit, allowed
+        cdef double activity, term, inexact, exact, unit, allowed, side, excess, rounding
         cdef int i, j, p
         for i in range(self.original.rows.count):
             activity = inexact = exact = unit = 0
@@ -58,9 +61,13 @@ cdef class SolutionCheck:
                 else:
                     inexact += fabs(term)
                     unit = max(unit, fabs(self.original.rows.value[p]))
-            allowed = tolerance * (inexact + min(unit + exact, 1.0)) + CANCELLATION * exact
-            if not (self.original.rows.lower[i] - allowed <= activity <= self.original.rows.upper[i] + allowed):
-                return False
+            side = (self.original.rows.lower if activity < self.original.rows.lower[i] else self.original.rows.upper)[i]
+            excess = max(self.original.rows.lower[i] - activity, activity - self.original.rows.upper[i])
+            allowed = tolerance * (inexact + min(unit + exact, 1.0))
+            if not excess <= allowed:
+                rounding = row_rounding(self.original.rows, i, self.original.integer, side, exact)
+                if not excess <= allowed + min(rounding, CANCELLATION * exact):
+                    return False
         return True
 
     cdef double objective_size(self) noexcept nogil:
@@ -69,3 +76,22 @@ cdef class SolutionCheck:
         for j in range(self.original.n):
             size += fabs(self.point[j]) * (fabs(self.original.c[j]) + fabs(self.original.H.activity(j, self.point)))
         return size
+
+
+cdef double accurate_objective(MixedProblem model, const double* x, double* terms) noexcept nogil:
+    """The objective in twice the working precision. `terms` gets the sum of the sizes of its terms."""
+    cdef Sum total = Sum(model.offset, 0), gradient
+    cdef double size
+    cdef int j, p
+    terms[0] = 0
+    for j in range(model.n):
+        if x[j] == 0:
+            continue
+        gradient, size = Sum(2 * model.c[j], 0), fabs(model.c[j])
+        for p in range(model.H.start[j], model.H.start[j + 1]):
+            if x[model.H.index[p]] != 0:
+                add_product(&gradient, model.H.value[p], x[model.H.index[p]])
+                size += 0.5 * fabs(model.H.value[p] * x[model.H.index[p]])
+        add_scaled(&total, 0.5 * x[j], gradient)
+        terms[0] += size * fabs(x[j])
+    return rounded(total)

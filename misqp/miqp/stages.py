@@ -8,9 +8,9 @@ from dataclasses import replace
 from math import inf
 
 from misqp.core.problem import QuadraticProblem, Vector
-from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.miqp.cuts import add_cuts
+from misqp.miqp.floor import objective_floor
 from misqp.miqp.heuristics.schedule import Heuristics
 from misqp.miqp.incumbent import Incumbent
 from misqp.miqp.integer import IntegerRelaxation
@@ -20,14 +20,12 @@ from misqp.miqp.objective.perspective import lift_switched
 from misqp.miqp.presolve import presolve
 from misqp.miqp.pseudocosts import Pseudocosts
 from misqp.miqp.relaxation import Relaxation
-from misqp.miqp.rows import Rows
 from misqp.miqp.semi import Switches, has_semi
 from misqp.miqp.settings import Part, Settings
 from misqp.miqp.solution_check import SolutionCheck
 from misqp.miqp.subproblem import Subproblem
 from misqp.miqp.terms import ConvexTerms
 from misqp.miqp.tree import Tree
-from misqp.qp.solve import solve as solve_qp
 
 # A large model seldom ends in the first stage, so there its nodes times its variables and rows are limited too.
 FIRST_STAGE_NODES, FIRST_STAGE_WORK = 100, 100_000
@@ -47,7 +45,10 @@ class BranchAndCut:
         self.watch, self.settings = watch, settings
         self.switches = Switches(problem) if has_semi(problem) else None
         original = MixedProblem.of(problem if self.switches is None else self.switches.problem)
-        self.check = SolutionCheck(original, Incumbent(original.n, settings.mip_rel_gap, settings.constant), terms)
+        incumbent = Incumbent(
+            original.n, settings.mip_rel_gap, settings.constant, settings.doubt_limit, settings.absolute_gap
+        )
+        self.check = SolutionCheck(original, incumbent, terms)
         self.pseudocosts = Pseudocosts(original.n)
         self.curved_binaries = self.may_lift = False
 
@@ -65,8 +66,8 @@ class BranchAndCut:
         incumbent, self.curved_binaries = self.check.incumbent, model.has_curved_binaries
         incumbent.step, incumbent.base = model.objective_step, model.offset
         if root.solver.convex:
-            if settings.lost_constant and root.solve_root() and root.bound < 0:
-                incumbent.floor = self.floor(model)
+            if settings.lost_constant and root.solve_root() and root.bound + settings.constant < 0:
+                incumbent.floor = objective_floor(model.problem(), self.watch) + model.offset
         elif self.curved_binaries and (convex := self.subproblem(convexify(model))).solver.convex:
             root = convex
         lifts = settings.cuts and Part.PERSPECTIVE not in settings.without
@@ -90,14 +91,6 @@ class BranchAndCut:
 
     def presolve(self, model: MixedProblem) -> MixedProblem | None:
         return model if Part.PRESOLVE in self.settings.without else presolve(model, self.watch)
-
-    def floor(self, model: MixedProblem) -> float:
-        """The least value of a quadratic objective within the bounds alone, or −inf."""
-        box = model.with_rows(Rows()).problem()
-        if box.H is None:
-            return -inf
-        lowest = solve_qp(box, self.watch)
-        return lowest.objective + model.offset if lowest.status is Status.OPTIMAL else -inf
 
     def subproblem(self, model: MixedProblem) -> Subproblem:
         slots = int(SNAPSHOT_BYTES / (8 * min(model.n, 2000) * model.n + 64 * model.rows.count + 1))

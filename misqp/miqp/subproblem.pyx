@@ -38,7 +38,9 @@ cdef class Subproblem:
         self.n, self.incumbent, self.slots, self.loaded = n, check.incumbent, slots, -1
         self.tangents = None if check.terms is None else Tangents(model, check)
         problem = model.problem() if self.tangents is None else self.tangents.problem()
-        self.solver = QPSolver(problem, watch, settings.factorization, settings.tolerance, slots)
+        self.solver = QPSolver(
+            problem, watch, settings.factorization, settings.tolerance, slots, careful=self.incumbent.careful
+        )
         if self.tangents is not None:
             self.tangents.attach(self.solver, slots)
         self.domain = Domain(model, not settings.plain)
@@ -184,7 +186,8 @@ cdef class Subproblem:
                 self.start_from_guess()
         cdef double cutoff = self.incumbent.cutoff if self.stops_early else INFINITY
         cdef Outcome outcome = self.solver.run(cutoff - self.model.offset, iteration_limit)
-        self.bound = self.solver.objective + self.model.offset
+        self.bound = self.solver.objective - self.solver.error + self.model.offset
+        self.incumbent.node_error = self.solver.error
         if outcome == SOLVED:
             self.read_point()
             if self.wants_guess and not self.has_been_solved:

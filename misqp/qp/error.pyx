@@ -19,7 +19,7 @@ cdef double objective_error(Iterate point, double concavity) noexcept nogil:
     cdef const double* lower = point.model.lower
     cdef const double* upper = point.model.upper
     cdef const double* x = point.value
-    cdef double terms = 0.0, largest = 1.0, forgone = 0.0, span, y
+    cdef double terms = 0.0, largest = 0.0, forgone = 0.0, span, y
     cdef int k, n = point.model.n
     for k in range(n):
         terms += fabs(x[k]) * (fabs(point.model.cost[k]) + point.model.diagonal[k] * fabs(x[k]))
@@ -31,7 +31,7 @@ cdef double objective_error(Iterate point, double concavity) noexcept nogil:
     for k in range(point.model.size):
         y = point.y[k]
         span = x[k] - lower[k] if y > 0.0 else upper[k] - x[k]
-        if (span > 0.0) & (fabs(y) > ROUNDING * largest) & (point.side[k] != INACTIVE):
+        if (span > 0.0) & (fabs(y) > ROUNDING * max(largest, 1.0)) & (point.side[k] != INACTIVE):
             forgone += fabs(y) * (span if within_reach(span) else SLOPE_REACH * point.primal_size)
     for k in range(n if concavity > 0.0 else 0):
         span = max(upper[k] - x[k], x[k] - lower[k])

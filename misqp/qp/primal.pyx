@@ -159,6 +159,7 @@ cdef class PrimalMethod:
         """
         cdef int k, way
         cdef double curvature, sign, length
+        cdef bint falls
         for k in range(self.model.size):
             if self.point.side[k] == INACTIVE or fabs(self.point.y[k]) > self.point.dual_tolerance:
                 continue
@@ -170,7 +171,9 @@ cdef class PrimalMethod:
             for way in range(0 if curvature > 0.0 else 2):
                 sign = 1.0 - 2.0 * way
                 length = self.ratio_test(&self.factor.leaving.dv, sign, 1.0).length
-                if length > 1e3 * self.point.tolerance[k] and (curvature < 0.0 or self.upsets_multiplier(k, sign)):
+                # Faint negative curvature need not make up for a multiplier that only passes for zero.
+                falls = sign * self.point.y[k] + 0.5 * curvature * length < 0.0
+                if length > 1e3 * self.point.tolerance[k] and (falls if curvature else self.upsets_multiplier(k, sign)):
                     self.point.move(&self.factor.leaving, sign * length)
                     self.point.side[k] = PINNED
                     return self.point.count_iteration()

@@ -1,14 +1,17 @@
 """The least eigenvalue of a nearly singular H, beyond what double precision alone can tell."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from misqp.core.problem import Matrix
+from misqp.core.problem import Matrix, Vector
 from misqp.qp.accurate import affine
 
 # Eigenvalues below this, on a unit diagonal, are found again. The larger ones are then too far off to disturb them.
 NEARLY_ZERO = 1e-7
 # What is left of the error after that: the square of an eigenvalue's own, over NEARLY_ZERO.
 RESOLUTION = 1e-21
+# A number of no more bits than this is seldom the result of rounding.
+SHORT = 36
 
 
 def concavity(H: Matrix) -> float:
@@ -27,6 +30,17 @@ def concavity(H: Matrix) -> float:
 
 
 def is_whole(H: Matrix) -> bool:
-    """Whether the entries are whole numbers, and so owe nothing to rounding."""
-    entries = H if isinstance(H, np.ndarray) else H.data
-    return bool(np.all((entries == np.rint(entries)) & (abs(entries) <= 2**53)))
+    return bool(_is_whole(H if isinstance(H, np.ndarray) else H.data).all())
+
+
+def rounded_sizes(H: Matrix) -> Matrix:
+    """The sizes of the entries that rounding may have touched. A whole number or a short binary fraction is exact."""
+    sizes = abs(H)
+    entries = sizes if isinstance(sizes, np.ndarray) else sizes.data
+    entries[_is_whole(entries) | _is_whole(np.ldexp(np.frexp(entries)[0], SHORT))] = 0.0
+    return sizes
+
+
+def _is_whole(entries: Vector) -> NDArray[np.bool_]:
+    whole: NDArray[np.bool_] = (entries == np.rint(entries)) & (abs(entries) <= 2**53)
+    return whole

@@ -158,7 +158,7 @@ def test_failed_arithmetic_is_never_called_infeasible_or_optimal(monkeypatch):
     """The points are checked against a model whose row they all break, as if the QPs had been solved wrongly."""
     problem, solution_check = instances.knapsack(0, n=4), stages.SolutionCheck
     impossible = stages.MixedProblem.of(instances.problem_of(None, problem.c, np.ones(4), 9, 9, 0, 1, 1))
-    monkeypatch.setattr(stages, "SolutionCheck", lambda _, incumbent: solution_check(impossible, incumbent))
+    monkeypatch.setattr(stages, "SolutionCheck", lambda _, *rest: solution_check(impossible, *rest))
     monkeypatch.setattr(stages.BranchAndCut, "presolve", lambda *_, **__: stages.MixedProblem.of(problem))
     result = run(problem)
     assert result.status is Status.NUMERICAL

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint
 
-from misqp import Status, portfolio, solve_miqp
+from misqp import Status, portfolio, solve_miqp, solve_qp
+from misqp.api import verdict
+from misqp.api.inputs import as_problem
 
 
 def best_subset(X, y, most):
@@ -25,7 +27,7 @@ def best_subset(X, y, most):
 
 
 @pytest.mark.parametrize("with_constant", [False, True])
-@pytest.mark.parametrize("signal", [1])
+@pytest.mark.parametrize("signal", [1, 100, 10_000])
 def test_a_close_fit_gets_the_best_subset(with_constant, signal):
     X = np.array(
         [
@@ -54,3 +56,58 @@ def test_a_portfolio_of_nearly_duplicated_assets_ends(seed):
     triples = np.array(list(combinations(range(25), 3)))
     weights = np.linalg.solve(covariance[triples[:, :, None], triples[:, None, :]], np.ones((len(triples), 3, 1)))
     assert result.variance == pytest.approx(1 / weights[(weights > 0).all(axis=(1, 2))].sum(axis=1).max(), rel=1e-4)
+
+
+def test_a_penalty_with_its_constant_gets_the_best_point():
+    products = np.zeros((4, 4))
+    products[np.triu_indices(4, 1)] = -6, 7, -9, 1, -3, -6
+    H, c = products + products.T + 2e4, np.array([3, -7, -6, -5]) - 4e4
+    result = solve_miqp(H, c, integrality=1, bounds=Bounds(0, 1), constant=4e4)
+    assert (result.status, result.fun) == (Status.OPTIMAL, -17)
+
+
+@pytest.mark.parametrize("unit", [1e8, 1e11, 1e14])
+def test_a_row_that_misses_by_one_cent_is_broken(unit):
+    binaries = {"integrality": 1, "bounds": Bounds(0, 1)}
+    result = solve_miqp(None, [-2, -3], constraints=LinearConstraint([unit + 1, 2 * unit], ub=3 * unit), **binaries)
+    assert (result.status, result.fun) == (Status.OPTIMAL, -3)
+    result = solve_miqp(None, [-1, -1], constraints=LinearConstraint([unit, 0], ub=unit - 1), **binaries)
+    assert (result.status, result.fun) == (Status.OPTIMAL, -1)
+
+
+@pytest.mark.parametrize("integrality", [None, 0, 1, [1, 0, 0]])
+@pytest.mark.parametrize("large", [1e10, 1e14])
+def test_costs_that_cancel(large, integrality):
+    rows = LinearConstraint([[1, 1, 0], [0, 0, 1]], 1, 1)
+    arguments = {"H": None, "c": [large + 2, large + 1, -large], "bounds": Bounds(0, 1), "constraints": rows}
+    result = solve_qp(**arguments) if integrality is None else solve_miqp(integrality=integrality, **arguments)
+    assert (result.status, result.fun) == (Status.OPTIMAL, 1)
+
+
+def test_an_optimum_far_from_the_origin():
+    result = solve_miqp([[48, -40], [-40, 70]], [16000032, -160000036], integrality=1, options={"mip_rel_gap": 0})
+    assert (result.status, result.x.tolist()) == (Status.OPTIMAL, [2999999, 4000000])
+    assert result.mip_dual_bound <= result.fun
+
+
+def test_slight_negative_curvature_beside_large_is_not_taken_for_none():
+    result = solve_qp(1e10 * np.array([[1, -1], [-1, 1]]) - np.eye(2), [0, 0], bounds=Bounds(-2, 9))
+    assert result.status is Status.LOCAL
+    assert result.fun in (pytest.approx(-81), pytest.approx(-4))
+
+
+def test_least_squares_on_nearly_equal_columns_is_not_unbounded():
+    X, y = np.array([[1, 1], [1, 1 + 2.0**-21]]), np.array([0, 1])
+    result = solve_qp(2 * X.T @ X, -2 * X.T @ y, constant=1)
+    assert result.status is Status.NUMERICAL or (result.status, result.fun) == (
+        Status.OPTIMAL,
+        pytest.approx(0, abs=1e-6),
+    )
+
+
+def test_a_large_entry_does_not_excuse_a_small_one_in_a_proof_of_infeasibility():
+    rows = LinearConstraint([[1e8, 1], [1e8, 0]], [1, -np.inf], [np.inf, 0])
+    weights = np.array([0, 0, 1.0, -1.0])
+    assert not verdict.proves_infeasible(as_problem(None, [0, 0], None, rows), weights)
+    assert not verdict.proves_infeasible(as_problem(None, [0, 0], Bounds(-1, 1), rows), weights)
+    assert verdict.proves_infeasible(as_problem(None, [0, 0], Bounds(-1, 0.5), rows), weights)

@@ -6,6 +6,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from benchmarks.measure import peak_memory
@@ -40,3 +41,11 @@ def test_ten_thousand_solves_do_not_grow_the_process():
     # In a new process, where a leak cannot hide in what earlier tests have freed. The limit is 50 bytes a solve.
     growth, _ = peak_memory(growth_over_ten_thousand_solves)
     assert growth < 500_000
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows refuses the allocation itself")
+@pytest.mark.parametrize("entry", [1.0, np.int8(1)])
+def test_a_hessian_too_large_to_copy_is_refused_with_its_size(entry):
+    n = 2_000_000
+    with pytest.raises(MemoryError, match=r"H, of shape .* needs 32,000.0 GB; the limit"):
+        solve_qp(np.broadcast_to(entry, (n, n)), np.zeros(n))

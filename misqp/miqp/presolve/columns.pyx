@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, fabs, isinf
 
 from misqp.core.arena cimport Arena
 from misqp.miqp.divisors cimport is_whole
+from misqp.miqp.exactness cimport is_exact
 from misqp.miqp.model cimport MixedProblem
 from misqp.miqp.rows cimport Accumulator, Rows
 from misqp.miqp.tolerances cimport CANCELLATION, FEASIBILITY
@@ -223,4 +224,5 @@ cdef class Elimination:
 
 
 cdef inline double shifted(double side, double constant, double size) noexcept:
-    return side - constant if fabs(side - constant) > CANCELLATION * size else 0
+    cdef bint exact = is_exact(side) and is_exact(constant) and is_exact(size)
+    return side - constant if exact or fabs(side - constant) > CANCELLATION * size else 0

@@ -8,6 +8,7 @@ from libc.math cimport INFINITY, ceil, fabs, floor, isinf
 from misqp.core.arena cimport Arena
 from misqp.miqp.divisors cimport common_divisor
 from misqp.miqp.domain cimport Domain
+from misqp.miqp.exactness cimport is_exact, last_resort, row_rounding
 from misqp.miqp.model cimport MixedProblem
 from misqp.miqp.rows cimport Accumulator, Rows
 from misqp.miqp.tolerances cimport CANCELLATION, FEASIBILITY, INTEGRALITY
@@ -72,9 +73,10 @@ cdef bint round_sides(MixedProblem model, int i) noexcept:
 
 cdef inline double allowance(double side, double unit) noexcept:
     """How far, in units, a side may miss a whole number of units and still be taken to reach it."""
-    if isinf(side):
+    if isinf(side) or is_exact(side) and is_exact(unit):
         return 0
-    return min(FEASIBILITY * (1 + fabs(side)) / fabs(unit), INTEGRALITY + CANCELLATION * fabs(side / unit))
+    cdef double missed = min(FEASIBILITY * (1 + fabs(side)), last_resort() + CANCELLATION * fabs(side))
+    return min(missed / fabs(unit), INTEGRALITY + CANCELLATION * fabs(side / unit))
 
 
 cdef bint turn_into_bound(MixedProblem model, int i) noexcept:
@@ -116,7 +118,9 @@ cdef bint shrink_coefficients(MixedProblem model, Domain domain, int i) noexcept
         size += fabs(a) * max(fabs((domain.upper if a > 0 else domain.lower)[j]), not model.integer[j])
         shrunk += model.integer[j] and (1 - LEAST_SHRINKAGE) * fabs(a) > excess
     # The excess becomes a coefficient, so it must not be mostly rounding error.
-    if not shrunk or FEASIBILITY * excess < CANCELLATION * size:
+    if not shrunk:
+        return False
+    if FEASIBILITY * excess < min(CANCELLATION * size, row_rounding(rows, i, model.integer, side[0], size)):
         return False
     for p in range(rows.start[i], rows.start[i + 1]):
         j, a = rows.index[p], sign * rows.value[p]
@@ -188,7 +192,8 @@ cdef bint fold(Rows rows, int kept, int other, double ratio) noexcept:
     cdef double high = min(rows.upper[kept], ratio * (rows.upper if ratio > 0 else rows.lower)[other])
     if low > high and low - high > FEASIBILITY * (fabs(low) + fabs(high) + 0.1 * fabs(rows.value[rows.start[kept]])):
         return False
-    if not isinf(high - low) and high - low <= CANCELLATION * fabs(high):
+    cdef bint apart = low < high and is_exact(low) and is_exact(high)
+    if not (apart or isinf(high - low)) and high - low <= CANCELLATION * fabs(high):
         low = high = (low + high) / 2
     rows.lower[kept], rows.upper[kept] = low, high
     rows.lower[other], rows.upper[other] = -INFINITY, INFINITY

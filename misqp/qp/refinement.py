@@ -1,0 +1,125 @@
+"""A QP whose answer must stand on the caller's data, solved again about its own solution while that is in doubt.
+
+This is iterative refinement: each correction is a QP whose data are the accurate residuals of the last answer.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import frexp, ldexp
+
+import numpy as np
+
+from misqp.core.problem import QuadraticProblem, Vector
+from misqp.core.status import Status
+from misqp.qp import accurate
+from misqp.qp.certificates import descent_ray, farkas_weights
+from misqp.qp.shift import Shift
+from misqp.qp.solve import QPSolution, Side, WarmStart
+
+# Errors in the objective, against its size: the one aimed for, and the largest that may be called optimal.
+AIM, ACCEPTABLE = 1e-9, 1e-7
+# An objective that cancels to nearly zero has no size, so an error this small in the caller's units will do as well.
+ABSOLUTE = 1e-6
+# A row that misses by more than ABSOLUTE, and by more than this share of its terms, is not merely rounded.
+ROW_ROUNDING = 4e-16
+# The core's tolerances never go far below the caller's units. So each correction is magnified more than the last,
+MAGNIFICATIONS = (1.0, 2.0**20, 2.0**40)
+# and its largest cost is brought to this power of two.
+COST_EXPONENT = 60
+
+Solver = Callable[..., QPSolution]
+_LIMITS = (Status.TIME_LIMIT, Status.WORK_LIMIT, Status.STOPPED)
+
+
+def confirm(problem: QuadraticProblem, constant: float, first: QPSolution, excess: float, solve: Solver) -> QPSolution:
+    """Make a careful solve's claim good, or withdraw it. The objective that comes back includes the constant.
+
+    `excess` is the largest violation at its point, and `solve` is `qp.solve.solve` with all but the problem given.
+    """
+    terms = abs(first.objective) + abs(constant) + first.error / ACCEPTABLE  # The last, for an optimum at the origin.
+    first.objective += constant
+    if first.status is not Status.OPTIMAL:
+        return _certified(problem, first)
+    if first.error <= _tolerance(AIM, first.objective, terms) and not (excess > ABSOLUTE and _misses(problem, first.x)):
+        return first
+    first.objective = accurate.objective(problem, first.x, constant)
+    acceptable = first.error <= _tolerance(ACCEPTABLE, first.objective, terms)
+    if first.concavity > 0:
+        if acceptable:
+            return first
+        local = _certified(problem, solve(problem, convex=False, x0=first.x))
+        objective = accurate.objective(problem, local.x, constant)
+        return replace(local, objective=objective, iterations=first.iterations + local.iterations)
+
+    best = first if acceptable else replace(first, status=Status.NUMERICAL)
+    latest, iterations = first, first.iterations
+    for magnification in MAGNIFICATIONS:
+        corrected = _certified(problem, _correct(problem, constant, latest, magnification, solve))
+        iterations += corrected.iterations
+        if corrected.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            best = corrected
+        elif corrected.status in _LIMITS and best.status is Status.NUMERICAL:
+            best = replace(best, status=corrected.status)
+        if corrected.status is not Status.OPTIMAL:
+            break
+        latest = corrected
+        if latest.error <= _tolerance(ACCEPTABLE, latest.objective, terms):
+            best = latest
+        if latest.error <= _tolerance(AIM, latest.objective, terms) and not _misses(problem, latest.x):
+            break
+    return replace(best, iterations=iterations)
+
+
+def _tolerance(share: float, objective: float, terms: float) -> float:
+    return max(share * abs(objective), min(ABSOLUTE * share / ACCEPTABLE, 1e-2 * share * terms))
+
+
+def _misses(problem: QuadraticProblem, x: Vector) -> bool:
+    below = accurate.affine(problem.A, -x, problem.row_lower)
+    above = accurate.affine(problem.A, x, -problem.row_upper)
+    return bool(np.any(np.maximum(below, above) > ABSOLUTE + ROW_ROUNDING * (abs(problem.A) @ abs(x))))
+
+
+def _certified(problem: QuadraticProblem, solution: QPSolution) -> QPSolution:
+    if solution.status is Status.INFEASIBLE:
+        if (weights := farkas_weights(problem, solution.multipliers)) is not None:
+            return replace(solution, multipliers=weights)
+    elif solution.ray is None:
+        return solution
+    elif (ray := descent_ray(problem, solution.x, solution.ray)) is not None:
+        return replace(solution, ray=ray)
+    return replace(solution, status=Status.NUMERICAL, ray=None)
+
+
+def _correct(
+    problem: QuadraticProblem, constant: float, last: QPSolution, magnification: float, solve: Solver
+) -> QPSolution:
+    n, y = problem.n, last.multipliers[problem.n :]
+    shift = Shift(problem, last.x, y)
+    moved, priced = shift.problem, shift.priced
+    top = max(abs(moved.c).max() * magnification, 0.0 if moved.H is None else moved.H.diagonal().max())
+    weight = ldexp(1.0, min(COST_EXPONENT - frexp(top)[1], 500))
+    sides = (moved.row_lower, moved.row_upper, moved.lower, moved.upper)
+    magnified = QuadraticProblem(
+        None if moved.H is None else weight * moved.H,
+        weight * magnification * moved.c,
+        moved.A,
+        *(magnification * side for side in sides),  # type: ignore[arg-type]
+    )
+    rows = last.working_set[n:].copy()
+    rows[priced] = Side.LOWER
+    start = WarmStart(np.concatenate((last.working_set[:n], last.working_set[n + priced], rows)))
+    step = solve(magnified, start=start, convex=True)
+
+    x, unit = shift.restore(step.x / magnification, problem), weight * magnification**2
+    # A priced row's place in the working set, and its multiplier, are those of its variable.
+    places = np.append(np.arange(n), moved.n + np.arange(problem.m))
+    places[n + priced] = n + np.arange(priced.size)
+    multipliers = step.multipliers[places] / (weight * magnification)
+    if step.status is not Status.INFEASIBLE:
+        multipliers[n:] += np.where(problem.row_lower == problem.row_upper, y, 0.0)
+    objective = accurate.objective(problem, x, constant)
+    least = last.objective + shift.offset + step.objective / unit
+    error = step.error / unit + abs(objective - least) + ROW_ROUNDING * abs(last.objective)
+    ray = None if step.ray is None else step.ray[:n]
+    return QPSolution(step.status, x, objective, multipliers, step.working_set[places], ray, step.iterations, error)
