@@ -54,3 +54,11 @@ def test_periods_and_assets_go_by_label():
     ]:
         with pytest.raises(ValueError, match=message):
             track(*arguments)
+
+
+def test_the_swap_search_finds_a_planted_tracker_that_the_relaxation_hides():
+    returns, _ = history(n=200, periods=40)
+    planted = np.arange(5, 200, 25)
+    index = returns[:, planted].mean(axis=1) + np.random.default_rng(1).normal(0, 1e-3, 40)
+    result = track(returns, index, max_assets=8, min_weight=0.01, options={"node_limit": 500})
+    assert np.flatnonzero(result.x).tolist() == planted.tolist()

@@ -1,11 +1,8 @@
 """On/off variables and cardinality limits, branched on directly and bounded by the perspective."""
 
-from dataclasses import replace
-
 from misqp.core.problem import QuadraticProblem
 from misqp.core.watch import Watch
 from misqp.miqp.floor import objective_floor
-from misqp.miqp.onoff.model import OnOffModel
 from misqp.miqp.onoff.recognise import recognise
 from misqp.miqp.onoff.relaxation import OnOffRelaxation
 from misqp.miqp.relaxation import Relaxation
@@ -22,21 +19,13 @@ def detect(problem: QuadraticProblem, watch: Watch, settings: Settings) -> Relax
         return None
     H, switches = model.problem.H, model.switches
     curved = H is not None and H.diagonal()[:switches].any()
-    # An objective of fees alone would give the QP core nothing to take its scale from.
+    # An objective of fixed costs alone would give the QP core nothing to take its scale from.
     if not curved and (model.problem.m > FEW_ROWS or not model.problem.c.any()):
         return None
     relaxation = OnOffRelaxation(model, watch, settings)
     if not relaxation.convex:
         return None
     if settings.lost_constant and (model.problem.c.any() or settings.constant < 0):
-        fees = model.constant + model.fee.clip(max=0).sum()
-        relaxation.incumbent.floor = objective_floor(_with_zeros(model), watch) + fees
+        least_fixed = model.constant + model.fixed_cost.clip(max=0).sum()
+        relaxation.incumbent.floor = objective_floor(model.hull(model.may_be_on), watch) + least_fixed
     return relaxation
-
-
-def _with_zeros(model: OnOffModel) -> QuadraticProblem:
-    """The problem with each switch's bounds stretched to take in zero."""
-    lower, upper = model.problem.lower.copy(), model.problem.upper.copy()
-    lower[: model.switches] = lower[: model.switches].clip(max=0)
-    upper[: model.switches] = upper[: model.switches].clip(min=0)
-    return replace(model.problem, lower=lower, upper=upper)

@@ -1,4 +1,4 @@
-"""Raise a node's bound over the multiplier of the count.
+"""Raise a node's bound over the multiplier of the cardinality constraint.
 
 Any multiplier gives a bound: a positive one prices Σz ≤ most, a negative one Σz ≥ fewest. The bound is concave in it,
 and its slope is the excess of Σz over that limit.
@@ -18,7 +18,7 @@ cdef double THOROUGH_WORTHWHILE = 0.003
 cdef double POWER = 1.6
 # An excess below this is rounding error.
 cdef double BALANCED = 1e-6
-# With no better guide, the count is first priced at this share of the bound; a price below it of the gap is dropped.
+# With no better guide, Σz is first priced at this share of the bound; a price below it of the gap is dropped.
 cdef double SLIGHT = 0.02
 
 cdef struct Trial:
@@ -91,7 +91,7 @@ cdef double first_price(Envelope envelope, const SwitchStates* domain, double ex
 
 
 cdef double balance(Envelope envelope, const SwitchStates* domain, const double* x) noexcept nogil:
-    """The multiplier at which z = |x|√(d / 2λ) would just fill the count."""
+    """The multiplier at which z = |x|√(d / 2λ) would just make Σz reach its limit."""
     cdef double size = 0
     cdef int i, room = domain.most
     for i in range(envelope.switches):

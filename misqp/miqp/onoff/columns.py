@@ -38,7 +38,7 @@ def lay_out(model: OnOffModel, diagonal: Vector, alive: NDArray[np.bool_]) -> Co
     sign = np.repeat([1.0, -1.0], [rising.size, falling.size])
     least = np.maximum(np.append(lower[rising], -upper[falling]), 0.0)
     greatest = np.append(upper[rising], -lower[falling])
-    bent = np.flatnonzero((diagonal[switch] > 0) | (least > 0) & ((model.fee[switch] < 0) | (model.fewest > 0)))
+    bent = np.flatnonzero((diagonal[switch] > 0) | (least > 0) & ((model.fixed_cost[switch] < 0) | (model.fewest > 0)))
     far = np.full(switch.size, -1)
     far[bent] = switch.size + np.arange(bent.size)
 
@@ -53,13 +53,13 @@ def lay_out(model: OnOffModel, diagonal: Vector, alive: NDArray[np.bool_]) -> Co
         own[far[bent]] = diagonal[switch[bent]]
         H = add_diagonal(spread(spread(remainder, variables, signs, 1), variables, signs, 0), own)
 
-    # The count as two rows, Σ|x|/u ≤ most and Σ near/l ≥ fewest, whose sides `Envelope` sets. They show infeasibility
-    # at once, where a multiplier would only grow.
-    counts = np.zeros((2, variables.size))
-    np.divide(model.counted[switch][arms], greatest[arms], out=counts[0, : arms.size], where=greatest[arms] > 0)
-    np.divide(model.counted[switch], least, out=counts[1, : switch.size], where=least > 0)
+    # The cardinality constraint as two rows, Σ|x|/u ≤ most and Σ near/l ≥ fewest, whose bounds `Envelope` sets. They
+    # show infeasibility at once, where a multiplier would only grow.
+    cardinality = np.zeros((2, variables.size))
+    np.divide(model.counted[switch][arms], greatest[arms], out=cardinality[0, : arms.size], where=greatest[arms] > 0)
+    np.divide(model.counted[switch], least, out=cardinality[1, : switch.size], where=least > 0)
     A = spread(problem.A, variables, signs, 1)
-    A = np.vstack([A, counts]) if isinstance(A, np.ndarray) else csr_array(vstack([A, csr_array(counts)]))
+    A = np.vstack([A, cardinality]) if isinstance(A, np.ndarray) else csr_array(vstack([A, csr_array(cardinality)]))
     row_lower, row_upper = np.append(problem.row_lower, [-np.inf] * 2), np.append(problem.row_upper, [np.inf] * 2)
 
     lower = np.append(np.zeros(arms.size), problem.lower[continuous])

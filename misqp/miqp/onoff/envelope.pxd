@@ -21,7 +21,7 @@ cdef class Envelope:
     cdef QPSolver solver
     cdef Arm* arms
     cdef int arm_count, switches
-    cdef const double* fee
+    cdef const double* fixed_cost
     cdef const signed char* counted
     cdef const double* diagonal
     cdef signed char* spans_zero  # such a switch can be on at x = 0

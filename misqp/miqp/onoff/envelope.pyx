@@ -1,6 +1,6 @@
 """The perspective relaxation of one node, as a QP.
 
-With the count moved into the objective by a multiplier, being on has a price p. The convex envelope of ½dx² + p on
+With a multiplier on the cardinality constraint, being on has a price p. The convex envelope of ½dx² + p on
 {0} ∪ [l, u] is the line from the origin to the breakpoint b = √(2p/d), clipped to [l, u], and the parabola beyond it.
 The switch is on to the extent z = min(1, x/b).
 """
@@ -25,7 +25,7 @@ cdef class Envelope:
         )
         self.constant = model.constant
         self.switches, self.count_rows = model.switches, self.solver.n + self.solver.m - 2
-        self.fee = self.arena.borrow_doubles(model.fee, self.switches)
+        self.fixed_cost = self.arena.borrow_doubles(model.fixed_cost, self.switches)
         self.counted = <signed char*>self.arena.borrow(model.counted, self.switches, 1)
         self.diagonal = self.arena.borrow_doubles(diagonal, self.switches)
         self.spans_zero = self.arena.chars(self.switches)
@@ -42,18 +42,18 @@ cdef class Envelope:
             self.spans_zero[self.arms[a].switch] = self.arms[a].least == 0
 
     cdef Outcome solve(self, const SwitchStates* domain, double multiplier, double cutoff) noexcept nogil:
-        """Minimise with `multiplier` added to the fee of every counted switch."""
+        """Minimise with `multiplier` added to the fixed cost of every counted switch."""
         cdef const signed char* states = domain.states
         cdef int a, i
         cdef double price, shift = self.constant - multiplier * (domain.most if multiplier > 0 else domain.fewest)
         for i in range(self.switches):
-            price = self.fee[i] + multiplier * self.counted[i]
+            price = self.fixed_cost[i] + multiplier * self.counted[i]
             # A switch that is paid to be on, and loses nothing by it, is on.
             self.z[i] = states[i] == ON or (states[i] == UNDECIDED and price < 0 and self.spans_zero[i])
             shift += self.z[i] * price
         for a in range(self.arm_count):
             i = self.arms[a].switch
-            price = self.fee[i] + multiplier * self.counted[i] if states[i] == UNDECIDED else 0
+            price = self.fixed_cost[i] + multiplier * self.counted[i] if states[i] == UNDECIDED else 0
             if states[i] != self.arms[a].state or price != self.arms[a].price:
                 self.shape(a, states[i], price)
         self.limit_count(domain)
@@ -64,7 +64,7 @@ cdef class Envelope:
         return outcome
 
     cdef void limit_count(self, const SwitchStates* domain) noexcept nogil:
-        """A switch that is on, or may be on at zero, has no part in the second row and is taken off its side."""
+        """A switch that is on, or may be on at zero, has no part in the second row, and lowers its bound."""
         cdef int i, open = 0, needed = domain.fewest
         for i in range(self.switches):
             if self.counted[i] and domain.states[i] != OFF:

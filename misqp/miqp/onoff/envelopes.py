@@ -8,6 +8,7 @@ from misqp.core.watch import Watch
 from misqp.miqp.onoff.columns import lay_out
 from misqp.miqp.onoff.envelope import Envelope
 from misqp.miqp.onoff.model import OnOffModel
+from misqp.miqp.onoff.nonnegative import split_nonnegative
 from misqp.miqp.onoff.split import Split
 from misqp.miqp.settings import Settings
 
@@ -19,6 +20,7 @@ class Envelopes:
     def __init__(self, model: OnOffModel, watch: Watch, settings: Settings) -> None:
         self.model, self.watch, self.settings = model, watch, settings
         self.split: Split | None = None
+        self.lowered: tuple[OnOffModel, Vector] | None = None
         self.rates = np.zeros(model.switches)
 
     def build(self, alive: NDArray[np.bool_], rates: Vector) -> Envelope | None:
@@ -30,6 +32,24 @@ class Envelopes:
             self.split.improve(self.rates, alive)
         if self.watch.expired():
             return None
-        diagonal = self.split.diagonal.copy()
-        columns = lay_out(self.model, diagonal, alive)
-        return None if self.watch.expired() else Envelope(self.model, columns, diagonal, self.watch, self.settings)
+        return self.assemble(self.model, self.split.diagonal.copy(), alive)
+
+    @property
+    def share(self) -> float:
+        """The part of the curvature that the diagonal holds, for a typical switch."""
+        H = self.model.problem.H
+        if H is None or self.split is None:
+            return 1.0
+        curvature = H.diagonal()[: self.model.switches]
+        return (
+            float(np.median(self.split.diagonal[curvature > 0] / curvature[curvature > 0])) if curvature.any() else 1.0
+        )
+
+    def build_lowered(self, alive: NDArray[np.bool_]) -> Envelope | None:
+        """An envelope on the split that drops a nonnegative part of H, or None if there is none."""
+        self.lowered = self.lowered or split_nonnegative(self.model, alive, self.watch)
+        return None if self.lowered is None else self.assemble(*self.lowered, alive)
+
+    def assemble(self, model: OnOffModel, diagonal: Vector, alive: NDArray[np.bool_]) -> Envelope | None:
+        columns = lay_out(model, diagonal, alive)
+        return None if self.watch.expired() else Envelope(model, columns, diagonal, self.watch, self.settings)

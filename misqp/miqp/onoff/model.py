@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from misqp.core.problem import QuadraticProblem, Vector
+from misqp.core.problem import Matrix, QuadraticProblem, Vector
 
-# A row limits the count only where it would be broken by this share of its terms, far more than the QP core lets pass.
+# A row limits the cardinality only where it would be broken by this share of its terms, which no QP lets pass.
 CLEAR_EXCESS = 1e-7
 # Budgets come first in most models, and a long list of dense rows would make this look cost more than it saves.
 ROWS_TRIED = 10
@@ -23,7 +23,7 @@ class OnOffModel:
 
     Attributes
     ----------
-    fee
+    fixed_cost
         What being on adds to the objective.
     counted, fewest, most
         Between `fewest` and `most` of the counted switches are on.
@@ -37,7 +37,7 @@ class OnOffModel:
 
     problem: QuadraticProblem
     constant: float
-    fee: Vector
+    fixed_cost: Vector
     counted: NDArray[np.bool_]
     fewest: int
     most: int
@@ -58,10 +58,10 @@ class OnOffModel:
 
     @property
     def switches(self) -> int:
-        return self.fee.size
+        return self.fixed_cost.size
 
-    def with_implied_count(self) -> Self:
-        """Tighten the count by each row that holds every counted switch. Weights of 0.3 to 0.32 cannot sum to 1."""
+    def with_implied_cardinality(self) -> Self:
+        """Tighten the cardinality by each row that has every counted switch. Weights of 0.3 to 0.32 cannot sum to 1."""
         problem, members = self.problem, np.flatnonzero(self.counted)
         others = np.ones(problem.n, bool)
         others[members] = False
@@ -71,18 +71,42 @@ class OnOffModel:
         possible = np.ones(members.size + 1, bool)
         for i in np.flatnonzero(np.asarray((problem.A != 0).sum(axis=1)).ravel() >= members.size)[:ROWS_TRIED]:
             row = problem.A[i] if isinstance(problem.A, np.ndarray) else problem.A[[i]].toarray()[0]
-            for a, side in ((row, problem.row_upper[i]), (-row, -problem.row_lower[i])):
+            for a, rhs in ((row, problem.row_upper[i]), (-row, -problem.row_lower[i])):
                 least = a * np.where(a > 0, lower, np.where(a < 0, upper, 0))
                 terms = np.append(least[others].sum(), np.sort(least[members]))
-                possible &= ~(np.cumsum(terms) > side + CLEAR_EXCESS * (1 + np.cumsum(abs(terms))))
-        counts = np.flatnonzero(possible)
-        fewest, most = (int(counts[0]), int(counts[-1])) if counts.size else (1, 0)
+                possible &= ~(np.cumsum(terms) > rhs + CLEAR_EXCESS * (1 + np.cumsum(abs(terms))))
+        sizes = np.flatnonzero(possible)
+        fewest, most = (int(sizes[0]), int(sizes[-1])) if sizes.size else (1, 0)
         # That one switch must be on is never news to the relaxation.
         return replace(self, fewest=max(self.fewest, fewest if fewest > min(most, 1) else 0), most=min(self.most, most))
 
+    def hull(self, alive: NDArray[np.bool_]) -> QuadraticProblem:
+        """The problem with each switch's bounds stretched to take in zero. One that is not alive is zero."""
+        lower, upper, switches = self.problem.lower.copy(), self.problem.upper.copy(), slice(self.switches)
+        lower[switches] = np.where(alive, lower[switches].clip(max=0), 0.0)
+        upper[switches] = np.where(alive, upper[switches].clip(min=0), 0.0)
+        return replace(self.problem, lower=lower, upper=upper)
+
+    def restricted(self, kept: NDArray[np.bool_]) -> Self:
+        """Without the other switches, which must have no binaries and be free to stay off."""
+        if kept.all():
+            return self
+        problem, variables = self.problem, np.append(np.flatnonzero(kept), np.arange(self.switches, self.problem.n))
+        part = replace(
+            problem,
+            H=None if problem.H is None else submatrix(problem.H, variables, variables),
+            c=problem.c[variables],
+            A=submatrix(problem.A, np.arange(problem.m), variables),
+            lower=problem.lower[variables],
+            upper=problem.upper[variables],
+        )
+        by_switch = ("fixed_cost", "counted", "may_be_on", "may_be_off", "binaries", "inverted")
+        arrays = {name: getattr(self, name)[kept] for name in by_switch}
+        return replace(self, problem=part, columns=self.columns[variables], **arrays)
+
     def restore(self, point: Vector) -> Vector:
         """The original variables, from this model's followed by a 0 or 1 for each switch."""
-        x = np.empty(self.size)
+        x = np.zeros(self.size)
         x[self.columns] = point[: self.problem.n]
         explicit = self.binaries >= 0
         x[self.binaries[explicit]] = ((point[self.problem.n :] != 0) != self.inverted)[explicit]
@@ -93,3 +117,7 @@ class OnOffModel:
         nonzero = x[self.columns[: self.switches]] != 0
         on = np.where(self.binaries >= 0, (x[self.binaries] > 0.5) != self.inverted, nonzero)
         return (on & self.may_be_on) | ~self.may_be_off
+
+
+def submatrix(M: Matrix, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Matrix:
+    return np.ascontiguousarray(M[np.ix_(rows, columns)]) if isinstance(M, np.ndarray) else M[rows][:, columns]

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from misqp.core.problem import Kind, Matrix, QuadraticProblem, Vector
-from misqp.miqp.onoff.model import OnOffModel
+from misqp.core.problem import Kind, QuadraticProblem, Vector
+from misqp.miqp.onoff.model import OnOffModel, submatrix
 
 # A limit such as 0.3 / 0.1 misses its whole number, or another limit, by rounding alone.
 WHOLE_TOLERANCE = 1e-9
-# A side from which a binary's term leaves no more than this share is zero.
+# A right-hand side from which a binary's term leaves no more than this share is zero.
 CANCELLATION = 1e-15
 # With fewer entries than this in H and A, the calls to scipy.sparse would take longer than the search.
 SMALL_PROBLEM = 50_000
@@ -107,11 +107,11 @@ def recognise(problem: QuadraticProblem) -> OnOffModel | None:
         return None
     counted, fewest, most = count
     cost = np.where(binaries >= 0, problem.c[binaries], 0.0)
-    fee = np.where(inverted, -cost, cost)
+    fixed_cost = np.where(inverted, -cost, cost)
     may_be_on = ~links.on.empty()[switched]
     may_be_off = links.off.contain(0)[switched]
     # A semi-continuous variable may be zero with its binary on. That third state must never be the better choice.
-    third_state_matters = (fee < 0) | (counted & (fewest > 0)) | ~may_be_off
+    third_state_matters = (fixed_cost < 0) | (counted & (fewest > 0)) | ~may_be_off
     if (semi[switched] & (binaries >= 0) & third_state_matters).any() or not (may_be_on | may_be_off).all():
         return None
 
@@ -131,7 +131,18 @@ def recognise(problem: QuadraticProblem) -> OnOffModel | None:
     )
     constant = float(cost[inverted].sum())
     return OnOffModel(
-        reduced, constant, fee, counted, fewest, most, may_be_on, may_be_off, problem.n, columns, binaries, inverted
+        reduced,
+        constant,
+        fixed_cost,
+        counted,
+        fewest,
+        most,
+        may_be_on,
+        may_be_off,
+        problem.n,
+        columns,
+        binaries,
+        inverted,
     )
 
 
@@ -159,9 +170,9 @@ def find_links(problem: QuadraticProblem, A: csr_array, rows: Mask, binary: Mask
     at_zero, at_one = ranges.copy(), ranges.copy()
     for value, given in enumerate((at_zero, at_one)):
         shift = value * A.data[z_entries]
-        sides = np.array([problem.row_lower[rows], problem.row_upper[rows]]) - shift
-        sides[abs(sides) <= CANCELLATION * abs(shift)] = 0.0
-        given.narrow(x, A.data[x_entries], *sides)
+        rhs = np.array([problem.row_lower[rows], problem.row_upper[rows]]) - shift
+        rhs[abs(rhs) <= CANCELLATION * abs(shift)] = 0.0
+        given.narrow(x, A.data[x_entries], *rhs)
         given.lower[linked & ~ranges.contain(value)[partner]] = np.inf
         given.upper[given.lower == np.inf] = -np.inf
     inverted = linked & ~at_zero.at_most_zero()
@@ -188,11 +199,7 @@ def find_count(
         weight = weights[members][0]
         if (weights[members] != weight).any() or (place and (members != counted).any()):
             return None
-        sides = sorted((side - all_off) / weight for side in (problem.row_lower[row], problem.row_upper[row]))
-        counted, fewest, most = members, max(fewest, sides[0]), min(most, sides[1], members.sum())
+        limits = sorted((rhs - all_off) / weight for rhs in (problem.row_lower[row], problem.row_upper[row]))
+        counted, fewest, most = members, max(fewest, limits[0]), min(most, limits[1], members.sum())
     fewest, most = np.ceil(fewest - WHOLE_TOLERANCE), np.floor(most + WHOLE_TOLERANCE)
     return counted, int(min(fewest, binaries.size + 1)), int(max(most, -1))
-
-
-def submatrix(M: Matrix, rows: Indices, columns: Indices) -> Matrix:
-    return np.ascontiguousarray(M[np.ix_(rows, columns)]) if isinstance(M, np.ndarray) else M[rows][:, columns]

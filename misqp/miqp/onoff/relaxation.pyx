@@ -1,6 +1,6 @@
 """Branch on which variables are on, with the perspective bound and no indicator columns."""
 
-from libc.math cimport INFINITY, fabs, floor, sqrt
+from libc.math cimport INFINITY, fabs, floor, pow, sqrt
 from libc.string cimport memcpy, memset
 
 from misqp.core.arena cimport Arena, copy_to_array
@@ -8,6 +8,7 @@ from misqp.miqp.nodes cimport Decision, Node
 from misqp.miqp.onoff.ascent cimport Ascent, ascend, balance
 from misqp.miqp.onoff.envelope cimport Envelope
 from misqp.miqp.onoff.supports cimport Supports
+from misqp.miqp.onoff.swaps cimport SwapSearch
 from misqp.miqp.onoff.switches cimport OFF, ON, UNDECIDED, SwitchStates
 from misqp.miqp.relaxation cimport BRANCHED, CLOSED, ENDLESS, LOST, OPEN, Fate, Relaxation
 from misqp.qp.codes cimport CUT_OFF, FAILED, INFEASIBLE, SOLVED, STOPPED, UNBOUNDED, Outcome
@@ -18,17 +19,31 @@ from misqp.miqp.onoff.envelopes import Envelopes
 
 cdef enum Kind:
     SWITCH    # the value is 0 for off and 1 for on
-    AT_LEAST  # these two limit the count
+    AT_LEAST  # these two limit the cardinality
     AT_MOST
 
 # The swap search may take this share of the tree's QP iterations, and this many more.
 cdef double SEARCH_SHARE = 0.1
 cdef int SEARCH_START = 2000
+# The tabu search begins once the tree has done this much work, and then runs in slices of this much.
+cdef int TABU_START = 3000
+cdef int TABU_SLICE = 500
+# Its share is this many times the root's relative gap, within these limits: where no proof is in sight, points matter
+# most. Each time that it finds its best point again from far away, the share falls by the last factor.
+cdef double TABU_SHARE = 10, LEAST_TABU_SHARE = 0.02, MOST_TABU_SHARE = 4, REDISCOVERY = 3
 # The time of a new envelope, in QP iterations: a fixed part, and a part that grows with the square of the switches.
 cdef double FIXED_WAIT = 1000
 cdef double SQUARE_WAIT = 0.04
 # Waits also grow with the work done, so that a long search spends next to nothing on envelopes.
 cdef double WAIT_GROWTH = 0.15
+# The split with a nonnegative part is tried after this many such waits, and kept if it closes this much of the gap.
+cdef double LOWERING_WAITS = 3
+# With no diagonal it has nothing to beat, and comes sooner. With this share of the curvature, it has nothing to add.
+cdef double SINGULAR_WAITS = 0.5
+cdef double AMPLE_SHARE = 0.6
+cdef double LOWERING_GAIN = 0.1
+# The nodes before the first look at whether that time has come.
+cdef int FIRST_LOOK = 50
 # Σz is branched on when it is at least this far from a whole number.
 cdef double FRACTIONAL_COUNT = 0.05
 # A z this close to 1 is not worth branching on while another is further.
@@ -43,25 +58,30 @@ cdef class OnOffRelaxation(Relaxation):
     cdef Arena arena
     cdef object model, envelopes
     cdef Envelope envelope
+    cdef Envelope exact  # None, unless `envelope` underestimates even where every z is whole
     cdef Supports supports
+    cdef SwapSearch swaps
     cdef int switches
     cdef const signed char* counted
     cdef bint heuristics
     cdef SwitchStates root, here
     cdef bint contradicted  # a decision on the path goes against what has since been fixed at the root
-    cdef double root_multiplier
+    cdef double root_multiplier, root_bound
     cdef double* rates      # how fast the bounds of the latest nodes rise with each entry of the diagonal
     cdef double* scratch
-    cdef long earlier_work, next_envelope, next_search, failures
+    cdef long earlier_work, next_envelope, next_search, failures, tabu_work
+    cdef double tabu_credit
+    cdef long credited_work
 
     def __init__(self, model, watch, settings, convex=False):
         """`convex` says that the caller has proved it."""
         super().__init__(model.problem.n + model.switches, watch, settings)
-        model = model.with_implied_count()
+        model = model.with_implied_cardinality()
         self.arena, self.model, self.switches = Arena(), model, model.switches
         self.heuristics = settings.heuristics
         self.envelopes = Envelopes(model, watch, settings)
         self.supports = Supports(model, self.incumbent, watch, settings, convex)
+        self.swaps = SwapSearch(model, self.supports, settings.seed)
         # The envelope takes convexity for granted, so it could not allow for an H that falls a little short.
         self.convex = self.supports.solver.convex and self.supports.solver.concavity == 0
         self.counted = self.supports.counted
@@ -69,6 +89,7 @@ cdef class OnOffRelaxation(Relaxation):
         self.root = SwitchStates(<signed char*>self.arena.borrow(states, self.switches, 1), model.fewest, model.most)
         self.here.states = self.arena.chars(self.switches)
         self.rates, self.scratch = self.arena.doubles(self.switches), self.arena.doubles(2 * self.switches)
+        self.restart_at = FIRST_LOOK
         self.reset()
 
     def start(self, x0):
@@ -82,6 +103,17 @@ cdef class OnOffRelaxation(Relaxation):
 
     def lift(self, x):
         return self.model.restore(x)
+
+    def successor(self):
+        """The nodes of a weaker bound are not worth keeping, so a better split starts the tree again."""
+        cdef double share = self.envelopes.share
+        if share > AMPLE_SHARE:
+            return None
+        cdef double waits = LOWERING_WAITS if share > 0 else SINGULAR_WAITS
+        if self.work() < waits * self.wait() or self.incumbent.cutoff == INFINITY:
+            self.restart_at = self.nodes + FIRST_LOOK + self.nodes // 4
+            return None
+        return self if self.lower_envelope() else None
 
     cdef void reset(self) noexcept nogil:
         memcpy(self.here.states, self.root.states, self.switches)
@@ -107,14 +139,29 @@ cdef class OnOffRelaxation(Relaxation):
         elif self.work() >= self.next_envelope and not self.renew_envelope():
             fate = OPEN
         else:
-            fate = self.bound_and_branch(&self.here, &ascent, children)
+            fate = self.bound_and_branch(self.envelope, &self.here, &ascent, children)
         node.bound = ascent.bound
+        self.try_tabu_search()
         children[0].parent_objective = children[1].parent_objective = ascent.multiplier
         self.iterations = self.work() + self.supports.solver.iterations
         return fate
 
     cdef Fate process_root(self, Ascent* ascent, Node* children) noexcept nogil:
-        """Find a first point before paying for the split, which it may make needless."""
+        cdef Fate fate = BRANCHED
+        ascent.multiplier = self.root_multiplier
+        self.reset()
+        if self.envelope is None:
+            fate = self.prepare_root(ascent)
+        if fate != BRANCHED:
+            return fate
+        fate = self.bound_and_branch(self.envelope, &self.root, ascent, children)
+        self.root_multiplier, self.root_bound = ascent.multiplier, ascent.bound
+        self.schedule_envelope()
+        self.reset()
+        return fate
+
+    cdef Fate prepare_root(self, Ascent* ascent) noexcept nogil:
+        """Find a first point before paying for the split, which it may make needless. BRANCHED means to go on."""
         cdef double* x = self.scratch
         cdef double* z = self.scratch + self.switches
         if self.propagate(&self.root) < 0:
@@ -127,16 +174,13 @@ cdef class OnOffRelaxation(Relaxation):
             return CLOSED
         if not self.build_envelope():
             return OPEN
-        ascent.multiplier = 0
         if self.nonzeros(x) > self.root.most:
             ascent.multiplier = balance(self.envelope, &self.root, self.incumbent.x if self.incumbent.count else x)
-        cdef Fate fate = self.bound_and_branch(&self.root, ascent, children)
-        self.root_multiplier = ascent.multiplier
-        self.schedule_envelope()
-        self.reset()
-        return fate
+        return BRANCHED
 
-    cdef Fate bound_and_branch(self, SwitchStates* domain, Ascent* ascent, Node* children) noexcept nogil:
+    cdef Fate bound_and_branch(
+        self, Envelope envelope, SwitchStates* domain, Ascent* ascent, Node* children
+    ) noexcept nogil:
         cdef Outcome outcome
         cdef int undecided = self.propagate(domain)
         if undecided < 0 or self.contradicted or self.incumbent.excludes(ascent.bound):
@@ -144,21 +188,23 @@ cdef class OnOffRelaxation(Relaxation):
         if undecided == 0:
             memcpy(self.supports.on, domain.states, self.switches)
             return self.fate_of(self.search(self.incumbent.objective), self.incumbent.objective)
-        outcome = ascend(self.envelope, domain, ascent, self.incumbent.cutoff, domain == &self.root)
-        self.incumbent.node_error = self.envelope.solver.error
+        outcome = ascend(envelope, domain, ascent, self.incumbent.cutoff, domain == &self.root)
+        self.incumbent.node_error = envelope.solver.error
         if outcome == FAILED and self.failures < MOST_FAILURES:
             self.failures += 1
             return self.branch_blindly(domain, children)
         if outcome != SOLVED:
             return self.fate_of(outcome, ascent.bound)
-        self.try_rounding(domain)
+        self.try_rounding(envelope, domain)
         if self.incumbent.excludes(ascent.bound):
             return CLOSED
-        self.record_rates()
-        if self.fix_by_gains(domain) == undecided:
-            return self.bound_and_branch(domain, ascent, children)
-        if ascent.count_binds or not self.branch_on_count(domain, children):
-            self.branch_on_switch(domain, children)
+        if self.exact is not None and envelope is not self.exact and not self.uses_undecided(envelope.x, domain):
+            return self.bound_and_branch(self.exact, domain, ascent, children)
+        self.record_rates(envelope)
+        if self.fix_by_gains(envelope, domain) == undecided:
+            return self.bound_and_branch(envelope, domain, ascent, children)
+        if ascent.count_binds or not self.branch_on_count(envelope, domain, children):
+            self.branch_on_switch(envelope, domain, children)
         return BRANCHED
 
     cdef Fate fate_of(self, Outcome outcome, double bound) noexcept nogil:
@@ -170,7 +216,7 @@ cdef class OnOffRelaxation(Relaxation):
         return OPEN if outcome == STOPPED else ENDLESS if outcome == UNBOUNDED else LOST
 
     cdef int propagate(self, SwitchStates* domain) noexcept nogil:
-        """Apply the count. Returns how many switches are left undecided, or -1 if it cannot be met."""
+        """Apply the cardinality constraint. Returns how many switches are left undecided, or -1 if it cannot be met."""
         cdef signed char* states = domain.states
         cdef int i, on = 0, candidates = 0, undecided = 0
         for i in range(self.switches):
@@ -186,14 +232,14 @@ cdef class OnOffRelaxation(Relaxation):
                 states[i] = OFF if on == domain.most else ON
         return undecided - candidates
 
-    cdef int fix_by_gains(self, SwitchStates* domain) noexcept nogil:
+    cdef int fix_by_gains(self, Envelope envelope, SwitchStates* domain) noexcept nogil:
         """Decide the switches whose other state the incumbent excludes, and return how many they are."""
         cdef int i, fixed = 0
         cdef double gain
-        self.envelope.find_gains()
+        envelope.find_gains()
         for i in range(self.switches):
-            gain = self.envelope.gain[i]
-            if domain.states[i] == UNDECIDED and self.incumbent.excludes(self.envelope.bound + fabs(gain)):
+            gain = envelope.gain[i]
+            if domain.states[i] == UNDECIDED and self.incumbent.excludes(envelope.bound + fabs(gain)):
                 domain.states[i] = ON if gain > 0 else OFF
                 fixed += 1
                 if domain == &self.here:
@@ -202,21 +248,21 @@ cdef class OnOffRelaxation(Relaxation):
 
     # Branching
 
-    cdef bint branch_on_count(self, const SwitchStates* domain, Node* children) noexcept nogil:
+    cdef bint branch_on_count(self, Envelope envelope, const SwitchStates* domain, Node* children) noexcept nogil:
         """Where many holdings sit at their least size, the fraction in Σz just moves on when one of them is decided."""
-        cdef double count = self.envelope.count, whole = floor(count)
-        if count != self.envelope.least_count or not domain.fewest < count < domain.most:
+        cdef double count = envelope.count, whole = floor(count)
+        if count != envelope.least_count or not domain.fewest < count < domain.most:
             return False
         children[0].decision, children[1].decision = Decision(0, AT_MOST, whole), Decision(0, AT_LEAST, whole + 1)
         return FRACTIONAL_COUNT < count - whole < 1 - FRACTIONAL_COUNT
 
-    cdef void branch_on_switch(self, const SwitchStates* domain, Node* children) noexcept nogil:
+    cdef void branch_on_switch(self, Envelope envelope, const SwitchStates* domain, Node* children) noexcept nogil:
         """Take the switch with the largest part in the curvature: the off child then closes soonest.
 
         While too many are in use, one that is fully on counts too, since deciding it takes a place from the others.
         """
-        cdef const double* x = self.envelope.x
-        cdef const double* z = self.envelope.z
+        cdef const double* x = envelope.x
+        cdef const double* z = envelope.z
         cdef bint crowded = self.nonzeros(x) > domain.most
         cdef int i, rank, best = -1, best_rank = -1
         cdef double size, best_size = 0
@@ -228,7 +274,7 @@ cdef class OnOffRelaxation(Relaxation):
             if rank > best_rank or (rank == best_rank and size > best_size):
                 best, best_rank, best_size = i, rank, size
         children[0].decision, children[1].decision = Decision(best, SWITCH, 1), Decision(best, SWITCH, 0)
-        children[self.envelope.gain[best] > 0].bound = self.envelope.bound + fabs(self.envelope.gain[best])
+        children[envelope.gain[best] > 0].bound = envelope.bound + fabs(envelope.gain[best])
 
     cdef Fate branch_blindly(self, const SwitchStates* domain, Node* children) noexcept nogil:
         cdef int i = 0
@@ -236,6 +282,13 @@ cdef class OnOffRelaxation(Relaxation):
             i += 1
         children[0].decision, children[1].decision = Decision(i, SWITCH, 1), Decision(i, SWITCH, 0)
         return BRANCHED
+
+    cdef bint uses_undecided(self, const double* x, const SwitchStates* domain) noexcept nogil:
+        cdef int i
+        for i in range(self.switches):
+            if x[i] != 0 and domain.states[i] == UNDECIDED:
+                return True
+        return False
 
     cdef int nonzeros(self, const double* x) noexcept nogil:
         """Among the counted switches."""
@@ -246,47 +299,61 @@ cdef class OnOffRelaxation(Relaxation):
 
     # Heuristics
 
-    cdef void try_rounding(self, const SwitchStates* domain) noexcept nogil:
+    cdef void try_rounding(self, Envelope envelope, const SwitchStates* domain) noexcept nogil:
         """Always where rounding changes little; elsewhere now and then, as a new start for the swap search."""
-        cdef int used = self.nonzeros(self.envelope.x)
-        cdef bint close = used <= domain.most and used - self.envelope.count < 0.5
-        cdef bint due = self.nodes >= self.next_search and self.supports.solver.iterations < self.search_allowance()
+        cdef int used = self.nonzeros(envelope.x)
+        cdef bint close = used <= domain.most and used - envelope.count < 0.5
+        cdef bint due = self.nodes >= self.next_search and self.swaps.work() < self.search_allowance()
         if due:
             self.next_search = self.nodes + 8 + self.nodes // 4
         if due or close:
-            self.supports.round(domain, self.envelope.x, self.envelope.z)
+            self.supports.round(domain, envelope.x, envelope.z)
             self.search(INFINITY if due else self.incumbent.objective)
 
     cdef Outcome search(self, double cutoff) noexcept nogil:
         """Evaluate the support, and search around it if it is below the cut-off."""
         cdef Outcome outcome = self.supports.evaluate(cutoff)
         if outcome == SOLVED:
-            self.supports.descend(self.root.states, self.search_allowance())
+            self.swaps.descend(self.root.states, self.search_allowance())
         return outcome
 
     cdef long search_allowance(self) noexcept nogil:
-        return <long>(SEARCH_SHARE * self.work()) + SEARCH_START if self.heuristics else 0
+        return <long>(SEARCH_SHARE * self.work()) + SEARCH_START + self.tabu_work if self.heuristics else 0
+
+    cdef void try_tabu_search(self) noexcept nogil:
+        cdef long before = self.swaps.work(), work = self.work()
+        if not self.heuristics or work < TABU_START or self.swaps.best_objective == INFINITY:
+            return
+        cdef double best = min(self.swaps.best_objective, self.incumbent.ceiling)
+        cdef double gap = (best - self.root_bound) / (fabs(best + self.incumbent.constant) or INFINITY)
+        cdef double share = min(TABU_SHARE * gap, MOST_TABU_SHARE) * pow(REDISCOVERY, -self.swaps.rediscoveries)
+        self.tabu_credit += max(LEAST_TABU_SHARE, share) * (work - self.credited_work)
+        self.credited_work = work
+        if self.tabu_credit >= self.tabu_work + TABU_SLICE:
+            self.swaps.wander(self.root.states, before + <long>self.tabu_credit - self.tabu_work)
+            self.tabu_work += self.swaps.work() - before
 
     # Better envelopes
 
     cdef long work(self) noexcept nogil:
-        return self.earlier_work + (0 if self.envelope is None else self.envelope.solver.iterations)
+        return self.earlier_work + iterations_of(self.envelope) + iterations_of(self.exact)
 
-    cdef void record_rates(self) noexcept nogil:
-        cdef const double* x = self.envelope.x
-        cdef const double* z = self.envelope.z
+    cdef void record_rates(self, Envelope envelope) noexcept nogil:
+        cdef const double* x = envelope.x
+        cdef const double* z = envelope.z
         cdef int i
         for i in range(self.switches):
             if z[i] > 0:
                 self.rates[i] += x[i] * x[i] * (1 / z[i] - 1)
 
     cdef bint renew_envelope(self) noexcept nogil:
-        """Fix at the root what the incumbent now allows, and split what is left afresh."""
+        """Fix at the root what the cut-off now allows, and split what is left afresh."""
         cdef Ascent ascent = Ascent(self.root_multiplier, -INFINITY, False)
+        cdef double cutoff = self.incumbent.cutoff
         cdef int i
-        if self.incumbent.count and ascend(self.envelope, &self.root, &ascent, self.incumbent.cutoff, False) == SOLVED:
-            self.root_multiplier = ascent.multiplier
-            self.fix_by_gains(&self.root)
+        if cutoff < INFINITY and ascend(self.envelope, &self.root, &ascent, cutoff, False) == SOLVED:
+            self.root_multiplier, self.root_bound = ascent.multiplier, max(self.root_bound, ascent.bound)
+            self.fix_by_gains(self.envelope, &self.root)
         for i in range(self.switches):
             if self.root.states[i] != UNDECIDED:
                 self.impose(Decision(i, SWITCH, self.root.states[i] == ON))
@@ -296,21 +363,49 @@ cdef class OnOffRelaxation(Relaxation):
         return True
 
     cdef bint build_envelope(self) noexcept with gil:
+        """False if the time is up, or Python has raised an error."""
         try:
-            alive = copy_to_array(self.root.states, self.switches, np.int8) != <int>OFF
-            envelope = self.envelopes.build(alive, copy_to_array(self.rates, self.switches, float))
+            if self.exact is not None:
+                envelope = self.envelopes.build_lowered(self.alive())
+            else:
+                envelope = self.envelopes.build(self.alive(), copy_to_array(self.rates, self.switches, float))
         except BaseException as error:
             self.watch.abort(error)
             return False
         if envelope is not None:
-            self.earlier_work, self.envelope = self.work(), envelope
+            self.earlier_work += iterations_of(self.envelope)
+            self.envelope = envelope
             memset(self.rates, 0, self.switches * sizeof(double))
         return envelope is not None
 
-    cdef void schedule_envelope(self) noexcept nogil:
-        """Wait for about as much work as a new envelope costs."""
+    cdef bint lower_envelope(self) except -1:
+        """Change to the split with a nonnegative part, if its bound at the root is clearly higher."""
+        cdef Ascent ascent = Ascent(self.root_multiplier, -INFINITY, False)
+        cdef Envelope lowered = self.envelopes.build_lowered(self.alive())
+        cdef double goal = self.incumbent.cutoff
+        if lowered is None:
+            return False
+        with nogil:
+            ascend(lowered, &self.root, &ascent, goal, True)
+        if not ascent.bound > self.root_bound + LOWERING_GAIN * (goal - self.root_bound):
+            return False
+        self.exact, self.envelope, self.root_multiplier = self.envelope, lowered, ascent.multiplier
+        return True
+
+    cdef object alive(self):
+        return copy_to_array(self.root.states, self.switches, np.int8) != <int>OFF
+
+    cdef double wait(self) noexcept nogil:
+        """About as much work as a new envelope costs."""
         cdef int i
         cdef double alive = 0
         for i in range(self.switches):
             alive += self.root.states[i] != OFF
-        self.next_envelope = <long>((1 + WAIT_GROWTH) * self.work() + FIXED_WAIT + SQUARE_WAIT * alive * alive)
+        return FIXED_WAIT + SQUARE_WAIT * alive * alive
+
+    cdef void schedule_envelope(self) noexcept nogil:
+        self.next_envelope = <long>((1 + WAIT_GROWTH) * self.work() + self.wait())
+
+
+cdef inline long iterations_of(Envelope envelope) noexcept nogil:
+    return 0 if envelope is None else envelope.solver.iterations

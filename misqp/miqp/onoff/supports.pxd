@@ -5,11 +5,6 @@ from misqp.miqp.onoff.switches cimport SwitchStates
 from misqp.qp.codes cimport Outcome
 from misqp.qp.solver cimport QPSolver
 
-# Switch `leaving` goes off and `entering` comes on; either may be -1.
-cdef struct Move:
-    int leaving, entering
-    double change
-
 
 cdef class Supports:
     cdef Arena arena
@@ -18,16 +13,13 @@ cdef class Supports:
     cdef QPSolver solver
     cdef int n, switches, fewest, most
     cdef double constant
-    cdef const double* H  # NULL unless it is dense
     cdef const double* curvature
     cdef const double* lower
     cdef const double* upper
-    cdef const double* fee
+    cdef const double* fixed_cost
     cdef const signed char* counted
     cdef signed char* posed  # the support that the solver has
     cdef double* point
-    cdef double* slope
-    cdef Move* moves
 
     cdef signed char* on     # the support to `evaluate`, which the caller fills in
     cdef double objective    # as the solver's
@@ -38,7 +30,3 @@ cdef class Supports:
     cdef void round(self, const SwitchStates* domain, const double* x, const double* z) noexcept nogil
     cdef Outcome evaluate(self, double cutoff) noexcept nogil
     cdef void offer(self) noexcept nogil
-    cdef void descend(self, const signed char* states, long iteration_limit) noexcept nogil
-    cdef int list_moves(self, const signed char* states) noexcept nogil
-    cdef int list_entries(self, const signed char* states, int leaving, int count, Move* moves) noexcept nogil
-    cdef bint try_move(self, Move move) noexcept nogil

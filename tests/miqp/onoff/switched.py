@@ -68,8 +68,8 @@ def random_problem(seed, switches=None):
 
     H = random_hessian(random, n)
     H = None if H is None else np.pad(H, (0, linked.size))
-    fees = random.choice([0, 0.3]) * random.normal(0.5, 1, linked.size)
-    c = np.append(random.normal(size=n) * random.choice([0, 1] if budget else [1, 4]), fees)
+    fixed_costs = random.choice([0, 0.3]) * random.normal(0.5, 1, linked.size)
+    c = np.append(random.normal(size=n) * random.choice([0, 1] if budget else [1, 4]), fixed_costs)
     if random.random() < 0.3:
         A, H = csr_array(A), None if H is None else csr_array(H)
     return QuadraticProblem(H, c, A, row_lower, row_upper, lower, upper, kinds)

@@ -48,10 +48,10 @@ def test_a_scaled_count_is_rounded_inwards():
 @pytest.mark.parametrize(
     ("least", "greatest", "counts"), [(0.3, 0.6, (2, 3)), (0.25, 0.25, (4, 4)), (0.3, 0.32, (1, 0))]
 )
-def test_a_budget_limits_the_count(least, greatest, counts):
+def test_a_budget_limits_the_cardinality(least, greatest, counts):
     model = recognise(PROBLEM)
     problem = replace(model.problem, lower=np.full(N, least), upper=np.full(N, greatest))
-    implied = replace(model, problem=problem, most=N).with_implied_count()
+    implied = replace(model, problem=problem, most=N).with_implied_cardinality()
     assert (implied.fewest, implied.most) == counts
 
 
