@@ -12,9 +12,8 @@ from scipy import sparse
 from misqp.core.problem import Kind, Matrix, QuadraticProblem, Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
-from misqp.miqp.explore import explore
+from misqp.miqp.onoff import screening
 from misqp.miqp.onoff.model import OnOffModel
-from misqp.miqp.onoff.relaxation import OnOffRelaxation
 from misqp.miqp.semi import hull
 from misqp.miqp.settings import Settings, Solution
 from misqp.miqp.solve import solve as solve_miqp
@@ -23,6 +22,8 @@ from misqp.qp.solve import solve as solve_qp
 
 # Of a row whose variables are all fixed, against the size of its terms: what the solve that fixed them may have left.
 ROW_ROUNDING = 1e-7
+# In a larger factor model, the QP core's interior-point start beats a working set from another portfolio.
+MOST_WARM_VARIABLES = 500
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,11 +134,7 @@ class Model:
             return solve_miqp(problem, watch, settings, x0=next(iter(starts), None), cutoff=cutoff, callback=callback)
         limit = self.cardinality
         model = OnOffModel.of(problem, limit.allowed, limit.fewest, limit.most)
-        relaxation = OnOffRelaxation(model, watch, settings, convex=True)
-        relaxation.incumbent.demand(cutoff)
-        for x in starts:
-            relaxation.start(x)
-        return explore(relaxation, cutoff=cutoff, callback=callback)
+        return screening.search(model, watch, settings, starts, cutoff, callback)
 
     def without_gaps(self) -> "Model":
         """A relaxation whose only discrete choice, if any, is which variables count towards the cardinality."""
@@ -192,8 +189,9 @@ def packed(M: Matrix) -> Matrix:
 def with_row(problem: QuadraticProblem, row: Vector, lower: float, upper: float) -> QuadraticProblem:
     A = problem.A
     A = np.vstack([A, row]) if isinstance(A, np.ndarray) else packed(sparse.vstack([A, sparse.csr_array(row[None])]))
-    sides = np.append(problem.row_lower, lower), np.append(problem.row_upper, upper)
-    return replace(problem, A=A, row_lower=sides[0], row_upper=sides[1])
+    return replace(
+        problem, A=A, row_lower=np.append(problem.row_lower, lower), row_upper=np.append(problem.row_upper, upper)
+    )
 
 
 def unfinished(watch: Watch) -> Solution:
@@ -203,11 +201,10 @@ def unfinished(watch: Watch) -> Solution:
 def solve_continuous(problem: QuadraticProblem, watch: Watch, settings: Settings, starts: Sequence[Vector]) -> Solution:
     """Start with the bounds that hold at the first of `starts`, or at zero."""
     near = next(iter(starts), np.zeros(problem.n))
-    sides = np.zeros(problem.n + problem.m, np.int8)
-    sides[: problem.n] = np.select([near <= problem.lower, near >= problem.upper], [Side.LOWER, Side.UPPER])
-    found = solve_qp(
-        problem, watch, factorization=settings.factorization, tolerance=settings.tolerance, start=WarmStart(sides)
-    )
+    working_set = np.zeros(problem.n + problem.m, np.int8)
+    working_set[: problem.n] = np.select([near <= problem.lower, near >= problem.upper], [Side.LOWER, Side.UPPER])
+    start = None if sparse.issparse(problem.H) and problem.n > MOST_WARM_VARIABLES else WarmStart(working_set)
+    found = solve_qp(problem, watch, factorization=settings.factorization, tolerance=settings.tolerance, start=start)
     if found.status is Status.OPTIMAL:
         x = found.x.clip(problem.lower, problem.upper)
         return Solution(found.status, x, found.objective, found.objective, iterations=found.iterations)

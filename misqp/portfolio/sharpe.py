@@ -169,11 +169,11 @@ def best_continuous(model: Model, lowest: float, unit: float, effort: Effort) ->
 def stretch(problem: QuadraticProblem, x: Vector) -> float:
     """The largest feasible multiple of x. A market-neutral book has the same ratio at any size."""
     values, terms = np.append(x, problem.A @ x), np.append(abs(x), abs(problem.A) @ abs(x))
-    sides = np.where(
+    limits = np.where(
         values > 0, np.append(problem.upper, problem.row_upper), np.append(problem.lower, problem.row_lower)
     )
     moving = abs(values) > LEAST_GAP * np.maximum(terms, abs(x).max())
-    factor = float((sides[moving] / values[moving]).min(initial=inf))
+    factor = float((limits[moving] / values[moving]).min(initial=inf))
     return factor if 1 < factor < inf else 1.0
 
 
@@ -204,7 +204,7 @@ def homogenise(model: Model, lowest: float, unit: float, most_bound_rows: float)
 
 
 def needed_upper_bounds(problem: QuadraticProblem) -> Vector:
-    """Infinite where the sign says as much, or a row does: a budget keeps each of its long positions under its side."""
+    """Infinite where the sign says as much, or a row does: a budget keeps each of its long positions within itself."""
     A, upper = sparse.csr_array(problem.A), np.where(problem.upper == 0, inf, problem.upper)
     unsigned = ((A < 0) @ np.ones(problem.n) > 0) | (abs(A) @ (problem.lower < 0) > 0)
     for row in np.flatnonzero(~unsigned & np.isfinite(problem.row_upper)):

@@ -167,9 +167,9 @@ def is_by_name(constraint: Any) -> bool:
 def align_constraint(name: str, constraint: Any, n: int, labels: Labels) -> tuple[Any, Any, Any]:
     coefficients, lower, upper = constraint
 
-    def side(values: Any, missing: float) -> Any:
+    def bound(values: Any, missing: float) -> Any:
         if is_pandas(coefficients, "DataFrame"):
-            values = Labels(coefficients.index).align(f"the sides of {name}", values, len(coefficients), missing)
+            values = Labels(coefficients.index).align(f"the bounds of {name}", values, len(coefficients), missing)
         return missing if values is None else values
 
-    return labels.align(name, coefficients, n, 0.0), side(lower, -math.inf), side(upper, math.inf)
+    return labels.align(name, coefficients, n, 0.0), bound(lower, -math.inf), bound(upper, math.inf)

@@ -1,6 +1,9 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
+from misqp.miqp.onoff import screening
 from misqp.portfolio import FactorModel, frontier, select
 
 
@@ -70,3 +73,34 @@ def test_a_fit_keeps_the_variances_and_finds_planted_factors():
     assert safest[0] @ truth @ safest[0] < 0.9 * safest[1] @ truth @ safest[1]
     with pytest.raises(ValueError, match="allow at most 3"):
         FactorModel.fit(returns[:5], 4)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_screening_loses_no_optimum(seed, monkeypatch):
+    """With batches this small, the first core is often infeasible and the second tree often needed."""
+    for name, value in {"FEWEST_SWITCHES": 0, "BATCH": 2, "SCOUTING_NODES": 2}.items():
+        monkeypatch.setattr(screening, name, value)
+    mean, model = factor_market(40, seed=seed)
+    goal = [{"min_return": np.quantile(mean, 0.8)}, {"risk_aversion": 4}, {"max_risk": 0.17}, {"max_sharpe": True}]
+    limits = [{}, {"min_weight": 0.2, "max_weight": 0.4}, {"min_weight": -0.3, "max_gross": 1.4}]
+    limits.append({"min_assets": 4, "min_weight": 0.05, "constraints": (np.arange(40) > 35, 0.3, 1)})
+    keywords = {"max_assets": 4, **goal[seed % 4], **limits[seed // 4]}
+    screened, early = (select(mean, model, **keywords, options={"node_limit": limit}) for limit in (None, 3))
+    monkeypatch.undo()
+    whole = select(mean, expanded(model), **keywords)
+    assert screened.status is whole.status
+    assert screened.fun == pytest.approx(whole.fun, rel=1e-4, nan_ok=True)
+    assert not max(screened.mip_dual_bound, early.mip_dual_bound) > whole.fun + 1e-12
+
+
+def test_ten_thousand_assets_need_no_square_matrix():
+    mean, model = factor_market(10_000, k=20)
+    tracemalloc.start()
+    try:
+        result = select(mean, model, max_assets=50, min_weight=0.002, min_return=0.1)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert result.success
+    assert np.count_nonzero(result.x) == 50
+    assert peak < 50e6
