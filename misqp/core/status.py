@@ -11,7 +11,7 @@ class Status(IntEnum):
     Attributes
     ----------
     OPTIMAL
-        Proved best, to the gap tolerance. Only convex QPs and MIQPs get this.
+        Proved best, to the gap tolerance. Only convex problems get this.
     LOCAL
         Feasible, and the method found nothing better.
     INFEASIBLE, UNBOUNDED

@@ -14,13 +14,13 @@ from scipy.optimize import OptimizeResult
 from misqp.api.conic import ConicConstraints
 from misqp.api.conic_qp import solve_conic_qp
 from misqp.api.miqp import solve_checked
+from misqp.api.modelled_qp import SingletonRows, has_integers, solve_quadratic
 from misqp.convex.conic import ConicRow, diagonal
 from misqp.convex.extended import with_columns
 from misqp.core.options import Options
 from misqp.core.problem import Kind, QuadraticProblem, Vector
 from misqp.core.watch import Watch
 from misqp.miqp.progress import relative_gap
-from misqp.plugins.quadratic import SingletonRows, has_integers, solve_quadratic
 
 
 class Cone:

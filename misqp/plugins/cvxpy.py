@@ -10,12 +10,12 @@ from scipy import sparse
 from scipy.optimize import Bounds, OptimizeResult
 
 from misqp.api.inputs import as_problem, as_vector
+from misqp.api.modelled_qp import has_integers, solve_quadratic
 from misqp.core.extras import require
 from misqp.core.options import Options
 from misqp.core.problem import Kind, QuadraticProblem, Vector
 from misqp.core.status import Status
 from misqp.plugins.cones import Cone, solve_with_cones
-from misqp.plugins.quadratic import has_integers, solve_quadratic
 
 require("cvxpy")
 

@@ -12,11 +12,11 @@ from pyomo.common.collections import ComponentMap
 from scipy.optimize import OptimizeResult
 
 from misqp import __version__
+from misqp.api.modelled import solve_model_of_formulas
 from misqp.core.options import Options
 from misqp.core.problem import Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
-from misqp.plugins.formulas import solve_model_of_formulas
 from misqp.plugins.pyomo.model import PyomoProblem
 
 VERSION = tuple(int(part) for part in __version__.split(".")[:3])

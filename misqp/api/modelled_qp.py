@@ -9,12 +9,12 @@ from scipy.sparse import csr_array
 
 from misqp.api.miqp import solve_checked
 from misqp.api.qp import solve_qp
+from misqp.api.residuals import substitute_residuals
 from misqp.core.options import Options
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.miqp.ordered_sets import OrderedSet
-from misqp.plugins.residuals import substitute_residuals
 
 
 class SingletonRows:

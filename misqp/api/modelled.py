@@ -8,13 +8,13 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from misqp.api.formulas import first_guess, solve_formulas
 from misqp.api.inputs import as_problem
+from misqp.api.modelled_qp import solve_quadratic
 from misqp.api.ordered_sets import Mask, SetSearch
 from misqp.core.options import Options
 from misqp.core.watch import Watch
 from misqp.formula.problem import FormulaProblem
 from misqp.formula.quadratic import as_quadratic_problem
 from misqp.miqp.ordered_sets import OrderedSet
-from misqp.plugins.quadratic import solve_quadratic
 
 
 def solve_model_of_formulas(
