@@ -12,7 +12,7 @@ from misqp.core.problem import Matrix
 
 # With a unit diagonal, eigenvalues down to minus this share of the largest are what rounding has left of zero.
 ROUNDING = 1e-9
-# And smaller positive ones are dropped.
+# Smaller positive ones are dropped, and so are entries of this size in an eigenvector.
 NEGLIGIBLE = 1e-14
 # A larger block that is sparse is factored as such, with its diagonal raised by this share so that no pivot is zero.
 LARGEST_DENSE, SHIFT = 300, 1e-12
@@ -55,6 +55,7 @@ def _block_root(block: sparse.csr_array) -> sparse.csr_array:
         values, vectors = np.linalg.eigh(dense / np.outer(scale, scale))
         if values[0] >= -ROUNDING * values[-1]:
             kept = values > NEGLIGIBLE * values[-1]
+            vectors[np.abs(vectors) < NEGLIGIBLE] = 0.0
             return sparse.csr_array((vectors[:, kept] * np.sqrt(values[kept])).T * scale)
     raise Indefinite(np.linalg.eigvalsh(dense)[0])
 

@@ -1,6 +1,7 @@
 """Every option of e04nf, h02cb and h02ce either does what its document says, or is listed as having no effect."""
 
 import io
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -185,7 +186,10 @@ def test_a_problem_too_large_for_memory_is_refused_with_its_size(settings, monke
 @pytest.mark.filterwarnings("ignore::misqp.nag.NagAlgorithmicWarning")
 @pytest.mark.parametrize("setting", ["Problem Type = FP", "Problem Type = LP", "Hessian Rows = 2"])
 def test_many_variables_need_no_square_array_unless_the_hessian_has_one(setting):
-    n = 100_000
-    start = np.where(np.arange(n) < 9, 2.0, 0.0)
-    result = nag.e04nf(np.zeros(n), np.ones(n), np.eye(2), start, comm_with(setting), cvec=np.arange(n) % 2)
-    assert result.obj == 0
+    n = 4000
+    start, cvec = np.full(n, 2.0), np.arange(n) < 9
+    tracemalloc.start()
+    result = nag.e04nf(np.zeros(n), np.ones(n), np.eye(2), start, comm_with(setting), cvec=cvec)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert result.obj == 0 and peak < n * n
