@@ -21,6 +21,7 @@ LARGEST_DENSE, SHIFT = 300, 1e-12
 class Indefinite(ValueError):
     def __init__(self, eigenvalue: float) -> None:
         super().__init__(f"it has the eigenvalue {eigenvalue:.6g}")
+        self.eigenvalue = eigenvalue
 
 
 def square_root(Q: Matrix) -> sparse.csr_array:

@@ -32,17 +32,24 @@ class Domains:
         column = self._columns[name]
         self._lines[column] = line
         lower, upper = self._sides(bound_type, name, value, line)
+        before, repeats = self._state(column), []
         for given, side, new in ((self._lower, "lower", lower), (self._upper, "upper", upper)):
-            if new is None:
-                continue
-            if given.get(column, new) != new:
-                change = f"{bound_type} changes the {side} bound of {name!r:.80} from {given[column]:g} to {new:g}"
-                self._remarks.add("repeat", line, f"{change}; readers disagree, and some keep the first")
-            given[column] = new
+            if new is not None:
+                repeats += [(side, given[column], new)] if column in given else []
+                given[column] = new
         if bound_type in ("BV", "LI", "UI", "SI"):
             self._kinds[column] |= Kind.INTEGER
         if bound_type in SEMI:
             self._kinds[column] |= Kind.SEMI_CONTINUOUS
+        if changes := [f"{side} bound of {name!r:.80} from {a:g} to {b:g}" for side, a, b in repeats if a != b]:
+            remark = f"{bound_type} changes the {changes[0]}; readers disagree, and some keep the first"
+            self._remarks.add("repeat", line, remark)
+        elif repeats and bound_type != "BV" and self._state(column) != before:
+            remark = f"{bound_type} repeats a bound of {name!r:.80}; readers disagree, and some skip the record"
+            self._remarks.add("repeat", line, remark)
+
+    def _state(self, column: int) -> tuple[float | None, float | None, int]:
+        return self._lower.get(column), self._upper.get(column), self._kinds[column]
 
     def _sides(self, bound_type: str, name: str, value: float | None, line: int) -> tuple[float | None, float | None]:
         """The lower and the upper bound that a record sets."""

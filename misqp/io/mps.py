@@ -17,6 +17,7 @@ _REFUSED_SECTIONS = {
     "PWLCON": "piecewise-linear constraints",
     "DELAYEDROWS": "lazy constraints",
     "MODELCUTS": "user cuts",
+    "SCENARIOS": "several scenarios",
 }
 _HEADINGS = frozenset((*Sections.HEADINGS, *_REFUSED_SECTIONS, "ENDATA"))
 _HEADINGS_WITH_NAMES = ("QSECTION", "QCMATRIX", "CSECTION")

@@ -61,7 +61,9 @@ class QuadraticTerms:
             raise FormatError(f"{subject}: it has two sides", self._line)
         try:
             square_root(sign * Q)
-        except Indefinite:
+        except Indefinite as fault:
             need = "positive" if sign > 0 else "negative"
-            raise FormatError(f"{subject}: its matrix is not {need} semidefinite", self._line) from None
+            eigenvalue = sign * fault.eigenvalue / _SQUARE_FACTORS.get(self._heading, 1.0)
+            cause = f"its matrix has the eigenvalue {eigenvalue:.6g}, and so is not {need} semidefinite"
+            raise FormatError(f"{subject}: {cause}", self._line) from None
         return QuadraticConstraint(sign * Q, sign * a + 0.0, upper if sign > 0 else -lower, name=name)
