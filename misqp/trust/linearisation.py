@@ -39,6 +39,14 @@ class Linearisation:
         change = self.R @ d
         return norm(np.maximum(self.low - change, change - self.high), self.sums)
 
+    def with_violated_rows_of(self, other: "Linearisation", offset: Vector) -> "Linearisation":
+        """For choosing a step only. `offset` leads from the other's point to this one's."""
+        violated = other.soft & (np.maximum(other.low, -other.high) > 0)
+        R, moved = other.R[violated], other.R[violated] @ offset
+        low, high = np.append(self.low, other.low[violated] - moved), np.append(self.high, other.high[violated] - moved)
+        soft, violation = np.append(self.soft, violated[violated]), norm(np.maximum(low, -high), self.sums)
+        return replace(self, R=np.vstack([self.R, R]), low=low, high=high, soft=soft, violation=violation)
+
 
 def norm(excess: Vector, sums: bool) -> float:
     return float(excess.sum(where=excess > 0) if sums else excess.max(initial=0.0))

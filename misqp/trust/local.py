@@ -69,7 +69,7 @@ def local_run(
     if not space.free.size:
         result = LocalResult(start, Reason.CONVERGED if start.feasible else Reason.INFEASIBLE, 0, no_multipliers)
     else:
-        stepper = yield from _stepper_at(context, space, start, hessian, central=central)
+        stepper = yield from stepper_at(context, space, start, hessian, central=central)
         run = Run(context, stepper, Stopping(context, start, accuracy, cutoff))
         limit = context.options["iteration_limit"] or STOPPING.iterations + 3 * space.free.size
         result = _result(context, run, (yield from run.iterate(limit if iterations is None else iterations)))
@@ -77,14 +77,7 @@ def local_run(
     return result
 
 
-def propose(context: Context, point: Point, hessian: Vector) -> Task[Vector | None]:
-    """Other integers, if the subproblem at this point prefers any with this Hessian and the first radii."""
-    space = Subspace(context, point.x, context.problem.lower, context.problem.upper, fold=False)
-    step = (yield from _stepper_at(context, space, point, hessian)).choose()
-    return space.moved(point.x, step.d) if step is not None and step.d[space.integer].any() else None
-
-
-def _stepper_at(
+def stepper_at(
     context: Context, space: Subspace, point: Point, hessian: Vector | None, *, central: bool = False
 ) -> Task[Stepper]:
     lineariser = Lineariser(context, space, central=central)

@@ -25,6 +25,7 @@ class Region:
         self.moves = math.inf
         self._is_curved_integer = space.integer & curved
         self._reach = np.where(curved, 1.0, STEP.linear_reach)
+        self._growth = np.ones(curved.size)
         is_in_users_units = options.is_set("continuous_trust_radius") or not options["scale_continuous_variables"]
         if is_in_users_units:
             self._reach = np.ones(curved.size)
@@ -32,12 +33,13 @@ class Region:
 
     def bounds(self, x: Vector) -> tuple[Vector, Vector]:
         lower, upper = self._space.room(x)
-        radii = np.where(self._is_integer, self.integer, self.continuous * self._reach)
+        self._growth = self._space.growth(x)
+        radii = np.where(self._is_integer, self.integer, self.continuous * self._reach * self._growth)
         return np.maximum(lower, -radii), np.minimum(upper, radii)
 
     def length(self, step: Vector) -> float:
         """The continuous part of a step, measured as the radius is."""
-        return float((np.abs(step) / self._reach).max(where=~self._is_integer, initial=0.0))
+        return float((np.abs(step) / (self._reach * self._growth)).max(where=~self._is_integer, initial=0.0))
 
     def resize(self, step: Vector, ratio: float, *, failed: bool = False) -> None:
         if failed:  # Where the functions have no value, nothing is linear.

@@ -1,73 +1,106 @@
-"""The local run, repeated from better points that it saw but did not follow."""
+"""The local run, repeated from better points nearby.
+
+Departure: MISQP restarts only from a better point that it happened to see. Its subproblem, though, is a poor guide
+to the integers, so its runners-up are tried too, each with the continuous variables solved again.
+"""
 
 import math
+from itertools import cycle, islice
 
 import numpy as np
 
-from misqp.core.problem import Vector
 from misqp.trust.context import Context
-from misqp.trust.local import LocalResult, local_run, propose
+from misqp.trust.linearisation import Linearisation
+from misqp.trust.local import LocalResult, local_run, stepper_at
 from misqp.trust.problem import Point
-from misqp.trust.settings import STOPPING
+from misqp.trust.settings import RESTARTS
+from misqp.trust.subspace import Subspace
 from misqp.trust.task import Reason, Task
 
 
 def run_with_restarts(context: Context, start: Point) -> Task[LocalResult]:
-    """Run from the start, and again with fresh radii and a fresh B while there is somewhere promising to go."""
+    """Run from the start, and again with fresh radii and a fresh B until `maximum_restarts` runs have gained nothing."""
+    problem, tried = context.problem, []
     best = latest = yield from local_run(context, start.x, fold=False)
-    tried: set[bytes] = set()
-    for _ in range(context.options["maximum_restarts"]):
-        if latest.reason in (Reason.ITERATIONS, Reason.DIVERGED):
+    idle = 0
+    for _ in range(RESTARTS.most_runs):
+        assert best.point is not None
+        if latest.reason in (Reason.ITERATIONS, Reason.DIVERGED) or idle == context.options["maximum_restarts"]:
             break
-        x = yield from _next_start(context, best, tried)
-        if x is None:
+        nearby = None
+        if problem.integer.any() and best.hessian is not None:
+            nearby = yield from _try_runners_up(context, best, tried, walks=idle > 0 or not best.point.feasible)
+        if _beats(context, context.evaluator.best, best) and context.evaluator.best.feasible:
+            x = context.evaluator.best.x
+        elif nearby is not None:
+            x = nearby.x
+        elif not best.point.feasible:  # The violation may be at a saddle, where every derivative is zero.
+            x = best.point.x + context.random.uniform(-1, 1, problem.n) * context.scales.sizes_at(best.point.x)
+        elif problem.integer.any() or best.reason not in (Reason.CONVERGED, Reason.SMALL_STEP):
+            x = best.point.x
+        else:
+            break
+        if best.point.feasible and not _can_afford_more(context):
             break
         latest = yield from local_run(context, x, fold=False)
-        assert best.point is not None
         assert latest.point is not None
+        idle += not _beats(context, latest.point, best)
         if latest.point.rank <= best.point.rank:
             best = latest
     return best
 
 
-def _next_start(context: Context, result: LocalResult, tried: set[bytes]) -> Task[Vector | None]:
+def _try_runners_up(context: Context, result: LocalResult, tried: list[bytes], *, walks: bool) -> Task[Point | None]:
+    """Solve for the continuous variables at the subproblem's next best integers, until that gives a better point.
+
+    If it `walks`, each subproblem is set up where the last trial ended, and so learns why that one failed.
+    """
     problem, point = context.problem, result.point
     assert point is not None
-    if result.hessian is not None and problem.integer.any():
-        yield from _try_neighbours(context, point)
-        for share in STOPPING.curvature_shares:
-            if _has_seen_better(context, result):
-                break
-            x = yield from propose(context, point, share * result.hessian)
-            if x is not None and (integers := problem.snap(x)[problem.integer].tobytes()) not in tried:
-                tried.add(integers)
-                yield from local_run(context, x, fixed=True, cutoff=point.fun if point.feasible else math.inf)
-    if _has_seen_better(context, result):
-        return context.evaluator.best.x
-    if not point.feasible:  # The violation may be at a saddle, where every derivative is zero.
-        return point.x + context.random.uniform(-1, 1, problem.n) * np.maximum(
-            context.scales.variables, np.abs(point.x)
+    assert result.hessian is not None
+    space = Subspace(context, point.x, problem.lower, problem.upper, fold=False)
+    integers = space.free[space.integer]
+    cutoff, limit = point.fun if point.feasible else math.inf, context.evaluator.count
+    limit += RESTARTS.trial_gradients * (problem.n + 1)
+    tried.append(point.x[integers].tobytes())
+    models: list[Linearisation] = []
+    for share in islice(cycle(RESTARTS.curvature_shares), RESTARTS.trials):
+        if not integers.size or context.evaluator.count >= limit or not _can_afford_more(context):
+            break
+        stepper = yield from stepper_at(context, space, point, share * result.hessian)
+        step = stepper.runner_up(np.frombuffer(b"".join(tried)).reshape(-1, integers.size) - point.x[integers], models)
+        if step is None:
+            break
+        x = problem.snap(space.moved(point.x, step))
+        tried.append(x[integers].tobytes())
+        trial = yield from local_run(
+            context,
+            x,
+            fixed=True,
+            iterations=RESTARTS.trial_iterations,
+            accuracy=RESTARTS.trial_accuracy,
+            cutoff=cutoff,
         )
-    return point.x if problem.integer.any() or result.reason not in (Reason.CONVERGED, Reason.SMALL_STEP) else None
+        if trial.point is not None and _beats(context, trial.point, result):
+            return trial.point
+        if walks and trial.point is not None and not trial.point.failed:
+            point = trial.point
+            models.append(stepper.model)
+    return None
 
 
-def _has_seen_better(context: Context, result: LocalResult) -> bool:
-    point, best = result.point, context.evaluator.best
+def _beats(context: Context, other: Point, result: LocalResult) -> bool:
+    point = result.point
     assert point is not None
-    size = max(abs(point.fun), 1e-3 * context.scales.objective)
-    gain = context.slack(result.multipliers) + context.problem.tol * size
-    return best.feasible and not (point.feasible and point.fun <= best.fun + gain)
+    if not point.feasible:
+        return other.feasible or other.violation < RESTARTS.less_violation * point.violation
+    size = max(min(abs(point.fun), context.scales.objective), 1e-3 * min(context.scales.objective, 1.0))
+    return other.feasible and other.fun < point.fun - context.slack(result.multipliers) - context.problem.tol * size
 
 
-def _try_neighbours(context: Context, point: Point) -> Task[None]:
-    """Evaluate the best grid neighbour. Grouped differences predict the neighbours without having visited them."""
-    problem, evaluator = context.problem, context.evaluator
-    up, down = yield from context.derivatives.grid(point, problem.integer)
-    changes, linear_changes = np.hstack([up, -down]), np.hstack([problem.A, -problem.A])
-    excess = evaluator.excess(point.rows + np.vstack([linear_changes, changes[1:]]).T)
-    allowed = (excess <= evaluator.row_tolerance).all(axis=1) & ~np.isnan(changes[0])
-    if allowed.any():
-        k = np.where(allowed, changes[0], np.inf).argmin()
-        x = point.x.copy()
-        x[k % problem.n] += 1.0 if k < problem.n else -1.0
-        yield from evaluator.point(x)
+def _can_afford_more(context: Context) -> bool:
+    """A limit of the user's must not cut short a solve that could have ended well within it."""
+    iterations = context.options["iteration_limit"] or math.inf
+    share = RESTARTS.share_of_limits
+    evaluator = context.evaluator
+    return context.iterations < share * iterations and evaluator.count < share * (evaluator.count + evaluator.left)

@@ -11,6 +11,8 @@ class StepSettings:
     good_ratio: float = 0.75
     # The model is exact in a linear variable, which may therefore go this many radii.
     linear_reach: float = 1e3
+    # The region widens along a variable that has become this many times its scale.
+    outgrown: float = 3.0
     # A correction is worth an evaluation if the rows' curvature cost this share of the predicted fall.
     curvature_share: float = 0.1
     # When a step this short fails, the fault is likelier in forward differences than in B.
@@ -42,7 +44,7 @@ class StepSettings:
 
 @dataclass(frozen=True, slots=True)
 class StoppingSettings:
-    """When a run ends, and when it is started again."""
+    """When a run ends."""
 
     # The default limit is this, plus a few steps a variable, which BFGS needs to learn a large Hessian.
     iterations: int = 500
@@ -65,8 +67,27 @@ class StoppingSettings:
     worthwhile: float = 100.0
     # B is doubted if the gradient promises this many such gains over one scale.
     doubtful_gradient: float = 1e3
-    # B is a guess in the directions not yet taken, so a restart asks what the integers would do with less of it.
+
+
+@dataclass(frozen=True, slots=True)
+class RestartSettings:
+    """What follows a run, for as long as it gains."""
+
+    most_runs: int = 30
+    # After each run, so many runners-up are tried, or as many as this many gradients pay for.
+    trials: int = 9
+    trial_gradients: int = 20
+    # B is a guess in the directions not yet taken, so the runners-up come in turn from these shares of it.
     curvature_shares: tuple[float, ...] = (1.0, 0.2, 0.01)
+    # A trial is rough, and one that needs more steps is nearly always crawling along an infeasible valley.
+    trial_accuracy: float = 1e-6
+    trial_iterations: int = 30
+    # At an infeasible point, the runners-up are chosen with this many times σ.
+    repair_sigma: float = 1e3
+    # An infeasible point gains on another if it keeps less than this share of the violation.
+    less_violation: float = 0.9
+    # Nothing new is begun beyond this share of `iteration_limit` or `max_evaluations`.
+    share_of_limits: float = 0.6
 
 
 @dataclass(frozen=True, slots=True)
@@ -190,4 +211,5 @@ class LookSettings:
 
 
 STEP, STOPPING, DIFFERENCES = StepSettings(), StoppingSettings(), DifferenceSettings()
+RESTARTS = RestartSettings()
 SCALING, BOUNDARY, LOOK = ScalingSettings(), BoundarySettings(), LookSettings()

@@ -12,7 +12,7 @@ from misqp.trust.linearisation import Linearisation, Lineariser
 from misqp.trust.penalty import Penalty
 from misqp.trust.problem import Point
 from misqp.trust.region import Region
-from misqp.trust.settings import STEP
+from misqp.trust.settings import RESTARTS, STEP
 from misqp.trust.subproblem import Quadratic, Subproblem, TrustStep, inward
 from misqp.trust.subspace import Subspace
 
@@ -66,6 +66,28 @@ class Stepper:
             penalty.follow(step, model, jumps=bool(step.d[self.space.integer].any()))
         return step
 
+    def runner_up(self, excluded: Vector, earlier: list[Linearisation]) -> Vector | None:
+        """The subproblem's best step whose integer part is no row of `excluded`; one of unit moves if the very best is.
+
+        The rows that were violated in the `earlier` models are kept as soft ones, as outer approximation would.
+        """
+        model, integer, sigma = self.model, self.space.integer, self.penalty.for_integers
+        if not model.point.feasible:  # A small violation of a big-M row must not be the cheaper choice.
+            sigma *= RESTARTS.repair_sigma
+        for other in earlier:
+            model = model.with_violated_rows_of(
+                other, (model.point.x - other.point.x)[self.space.free] / self.space.scale
+            )
+        quadratic = Quadratic(self.hessian.B, model.g, *self.region.bounds(model.point.x))
+        self._fit_to_neighbours(quadratic)
+        if (np.maximum(quadratic.upper, -quadratic.lower)[integer] > 1).any():
+            step = self._subproblem.mixed(model, quadratic, sigma, integer)
+            if not (excluded == step[integer]).all(axis=1).any():
+                return step
+        quadratic.lower[integer] = np.maximum(quadratic.lower[integer], -1.0)
+        quadratic.upper[integer] = np.minimum(quadratic.upper[integer], 1.0)
+        return self._subproblem.runner_up(model, quadratic, sigma, integer, excluded)
+
     def correction(self, step: TrustStep, trial: Point) -> TrustStep | None:
         """Yuan's second-order correction: the last QP again, its rows shifted by what their linearisation missed."""
         model = self.model
@@ -108,12 +130,16 @@ class Stepper:
         self.penalty = Penalty(self.lineariser, self._context.options, self._objective_size())
         self.penalty.remember(self.model)
 
-    def _fix_integer_moves(self, quadratic: Quadratic) -> None:
+    def _fit_to_neighbours(self, quadratic: Quadratic) -> None:
         model, integer = self.model, self.space.integer
         if self._context.options["modify_hessian"] and model.bends is not None:
             directions = inward(quadratic.lower, quadratic.upper)
             quadratic.B, quadratic.g = self.hessian.fitted(model.g, integer, self._lagrangian(model.bends), directions)
-        moves = self._subproblem.integer_moves(model, quadratic, self.penalty.for_integers, integer, self.region.moves)
+
+    def _fix_integer_moves(self, quadratic: Quadratic) -> None:
+        model, integer = self.model, self.space.integer
+        self._fit_to_neighbours(quadratic)
+        moves = self._subproblem.mixed(model, quadratic, self.penalty.for_integers, integer, self.region.moves)[integer]
         quadratic.lower[integer] = quadratic.upper[integer] = moves
 
     def _elastic_step(self, quadratic: Quadratic) -> TrustStep | None:

@@ -76,10 +76,10 @@ class Subproblem:
         d = solution.x[: model.g.size]
         return _step(quadratic, d, model.violation_after(d), multipliers, exact=False)
 
-    def integer_moves(
-        self, model: Linearisation, quadratic: Quadratic, sigma: float, integer: Mask, moves: float
+    def mixed(
+        self, model: Linearisation, quadratic: Quadratic, sigma: float, integer: Mask, moves: float = math.inf
     ) -> Vector:
-        """The integer part of the best step that branch and bound finds."""
+        """The best step that branch and bound finds, in which at most `moves` integers leave a bound."""
         problem, _, _ = _with_slack(model, quadratic, sigma)
         problem.integrality = np.pad(integer, (0, problem.n - integer.size)).astype(np.int8)
         if moves < math.inf:
@@ -87,7 +87,45 @@ class Subproblem:
         context, stay = self._context, np.zeros(problem.n)
         solution = solve_miqp(problem, context.watch, context.tree_settings, x0=stay)
         context.evaluator.check()
-        return (stay if solution.x is None else solution.x)[: integer.size][integer]
+        return (stay if solution.x is None else solution.x)[: integer.size]
+
+    def runner_up(
+        self, model: Linearisation, quadratic: Quadratic, sigma: float, integer: Mask, excluded: Vector
+    ) -> Vector | None:
+        """The best step whose integer part is no row of `excluded`. The bounds must hold that part within ±1.
+
+        Each such move is a binary for up less one for down, and a row is excluded by a no-good cut on those.
+        """
+        problem, _, _ = _with_slack(model, quadratic, sigma)
+        columns, width = np.flatnonzero(integer), problem.n
+        directions = inward(quadratic.lower, quadratic.upper)[columns]
+        both = np.flatnonzero(directions == 0)
+        up, down = np.zeros((2, columns.size, width + both.size))
+        up[np.arange(columns.size), columns] = directions >= 0
+        down[np.arange(columns.size), columns] = -1.0 * (directions < 0)
+        up[both, width + np.arange(both.size)] = down[both, width + np.arange(both.size)] = 1.0  # up = d + down
+        excluded = excluded[
+            ((quadratic.lower[columns] <= excluded) & (excluded <= quadratic.upper[columns])).all(axis=1)
+        ]
+        cuts = (excluded == 0) @ (up + down) - (excluded > 0) @ up - (excluded < 0) @ down
+
+        assert problem.H is not None
+        extra = (0, both.size)
+        A = np.vstack([np.pad(problem.A, ((0, 0), extra)), up[both], (up + down)[both], cuts])
+        row_lower = np.concatenate(
+            [problem.row_lower, np.zeros(2 * both.size), 1.0 - np.count_nonzero(excluded, axis=1)]
+        )
+        row_upper = np.concatenate([problem.row_upper, np.ones(2 * both.size), np.full(len(cuts), np.inf)])
+        lower, upper = np.pad(problem.lower, extra), np.pad(problem.upper, extra, constant_values=1.0)
+        problem = QuadraticProblem(
+            np.pad(problem.H, extra), np.pad(problem.c, extra), A, row_lower, row_upper, lower, upper
+        )
+        problem.integrality = np.concatenate([integer, np.zeros(width - integer.size), np.ones(both.size)]).astype(
+            np.int8
+        )
+        solution = solve_miqp(problem, self._context.watch, self._context.tree_settings)
+        self._context.evaluator.check()
+        return None if solution.x is None else solution.x[: integer.size]
 
     def _solve(self, problem: QuadraticProblem, model: Linearisation, quadratic: Quadratic) -> QPSolution | None:
         if quadratic.boundary is not None:

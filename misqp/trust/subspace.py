@@ -36,8 +36,9 @@ class Subspace:
         self.free = np.flatnonzero(self.columns)
         self.integer = problem.integer[self.free]
         self.scale = np.where(self.integer, 1.0, context.scales.variables[self.free])
-        if context.options["scale_continuous_variables"]:
-            self.scale = context.scales.sizes_at(self.clip(x))[self.free]
+        self._scales = context.scales if context.options["scale_continuous_variables"] else None
+        if self._scales is not None:
+            self.scale = self._scales.sizes_at(self.clip(x))[self.free]
         self.A = problem.A[self.rows][:, self.free] * self.scale
         sizes = np.abs(self.A).max(axis=1, initial=0.0)
         self.weights = 1 / np.where(sizes > 0, sizes, context.scales.rows[self.rows])
@@ -45,6 +46,12 @@ class Subspace:
 
     def clip(self, x: Vector) -> Vector:
         return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def growth(self, x: Vector) -> Vector:
+        """By how much each free variable has outgrown the scale with which the run began, where that is much."""
+        if self._scales is None:
+            return np.ones(self.free.size)
+        return np.maximum(self._scales.sizes_at(x)[self.free] / (STEP.outgrown * self.scale), 1.0)
 
     def room(self, x: Vector) -> tuple[Vector, Vector]:
         """The bounds on a scaled step from x."""
