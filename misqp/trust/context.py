@@ -15,7 +15,7 @@ from misqp.trust.differences import Derivatives
 from misqp.trust.evaluator import Evaluator
 from misqp.trust.problem import NonlinearProblem, Point
 from misqp.trust.structure import Structure
-from misqp.trust.task import Halt, Reason
+from misqp.trust.task import Halt, Reason, Task
 
 
 class Iteration(NamedTuple):
@@ -75,6 +75,13 @@ class Context:
 
     def doubt_derivatives(self) -> None:
         self.doubts_derivatives = True
+
+    def tighten_rows(self, sizes: Vector) -> Task[None]:
+        """Adopt smaller sizes for the rows, by which the best points so far may be feasible no longer."""
+        self.evaluator.set_sizes(self.scales.objective, sizes)
+        if self.settled is not None:
+            self.evaluator.regrade(self.settled)
+        yield from self.evaluator.values(self.evaluator.evaluated()[0])  # All are known, and the best is found again.
 
     def begin_iteration(self) -> None:
         if self.iterations == self._iteration_limit:

@@ -1,5 +1,7 @@
 """Checks of supplied derivatives against the functions."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from misqp.core.problem import Vector
@@ -8,6 +10,13 @@ from misqp.trust.differences import Derivatives
 from misqp.trust.problem import Indices, Point
 from misqp.trust.settings import DIFFERENCES, LOOK
 from misqp.trust.task import Halt, Reason, Task
+
+
+class Fault(NamedTuple):
+    """A derivative that is off. One that is not gross may be merely inexact, as the user's own differences are."""
+
+    description: str
+    is_gross: bool
 
 
 def check_gradients(derivatives: Derivatives, point: Point) -> Task[None]:
@@ -42,8 +51,8 @@ def seems_wrong(derivatives: Derivatives, point: Point) -> Task[bool]:
     return bool((np.abs(values - point.values - terms.sum(axis=1)) > allowed).any())
 
 
-def find_wrong_derivative(context: Context, point: Point, sizes: Vector) -> Task[str]:
-    """A supplied derivative that the functions contradict at this point, in words, or else the empty string.
+def find_wrong_derivative(context: Context, point: Point, sizes: Vector) -> Task[Fault | None]:
+    """A supplied derivative that the functions contradict at this point, if there is one.
 
     One direction tests them all, and halving it finds the variable. At a minimum every derivative may be near zero, so
     those that were doubted before are tested a little way off too.
@@ -55,12 +64,16 @@ def find_wrong_derivative(context: Context, point: Point, sizes: Vector) -> Task
     for place in (each for each in places if not each.failed):
         supplied = yield from context.evaluator.derivatives(place.x)
         columns = np.flatnonzero(~np.isnan(supplied).all(axis=0) & (context.problem.lower < context.problem.upper))
+        if not columns.size:
+            continue
         while (fault := (yield from _contradiction(context, place, supplied, columns, sizes))) and columns.size > 1:
             first, second = np.array_split(columns, 2)
             columns = first if (yield from _contradiction(context, place, supplied, first, sizes)) else second
         if fault:
-            return _in_words(fault[0], columns[0], supplied[fault[0], columns[0]], fault[1])
-    return ""
+            (i, estimate), j = fault, columns[0]
+            is_gross = abs(estimate - supplied[i, j]) * sizes[j] > LOOK.gross_error * context.scales.functions[i]
+            return Fault(_in_words(i, j, supplied[i, j], estimate), is_gross or context.doubts_derivatives)
+    return None
 
 
 def _contradiction(
@@ -85,9 +98,7 @@ def _contradiction(
         ):
             terms = supplied[:, columns] * move[columns]
             misses.append((values - point.values - terms.sum(axis=1)) / multiple)
-            is_wrong &= np.abs(misses[-1]) > error + DIFFERENCES.hint_tolerance * np.abs(terms).max(axis=1) / abs(
-                multiple
-            )
+            is_wrong &= np.abs(misses[-1]) > error + LOOK.gross_error * np.abs(terms).max(axis=1) / abs(multiple)
             is_wrong &= np.abs(misses[-1] - misses[0]) < 0.3 * np.abs(misses[0])
         if not is_wrong.any():
             return None

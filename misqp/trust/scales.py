@@ -48,4 +48,6 @@ class Scales:
         self.functions = np.concatenate([[objective], rows[self._problem.row_lower.size :]])
 
     def forget_functions(self) -> None:
-        self.set_functions(1.0, np.ones(self._problem.row_lower.size + self._problem.m))
+        """Go back to what is known without an evaluation, which is the size of each linear row."""
+        linear = (np.abs(self._problem.A) * self.variables).max(axis=1, initial=0.0)
+        self.set_functions(1.0, np.concatenate([np.where(linear > 0, linear, 1.0), np.ones(self._problem.m)]))

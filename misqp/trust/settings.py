@@ -175,6 +175,8 @@ class LookSettings:
     rounds: int = 25
     # A gain must pass this share of `tol`: far above what a sound run leaves, and below what a user would miss.
     share_of_tol: float = 0.3
+    # A supplied derivative that is off by this fraction of itself, and of its function's size, is wrong.
+    gross_error: float = 1e-2
     # Supplied derivatives that are slightly off may cost this many such gains before they are blamed.
     inexact_jac: float = 30.0
     # An objective that tends to zero is measured against this fraction of its change over one size.
@@ -206,6 +208,10 @@ class LookSettings:
     longest_walk: int = 40
     # The evaluations that a step may take to get back onto curved rows.
     corrections: int = 5
+    # A row that misses by this many times `tol`, in its size at the point, does not hold. That size includes its change
+    # over a move of all the variables by this fraction.
+    clear_excess: float = 30.0
+    joint_move: float = 0.03
     # Next to an objective this low, a point without a value has overflowed, at least in single precision.
     overflow: float = 1e35
 

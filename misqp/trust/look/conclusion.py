@@ -6,13 +6,15 @@ import numpy as np
 
 from misqp.core.problem import Vector
 from misqp.trust.context import Context
-from misqp.trust.gradient_check import find_wrong_derivative
+from misqp.trust.gradient_check import Fault, find_wrong_derivative
 from misqp.trust.local import local_run
 from misqp.trust.look.curvature import look_along_tangents
+from misqp.trust.look.feasibility import onto_rows, smaller_row_sizes
 from misqp.trust.look.integers import poll_integers
 from misqp.trust.look.measurement import Measurement, measure
 from misqp.trust.look.neighbourhood import Neighbourhood
 from misqp.trust.problem import Point
+from misqp.trust.restarts import run_with_restarts
 from misqp.trust.settings import LOOK
 from misqp.trust.stopping import has_diverged
 from misqp.trust.task import Halt, Reason, Task
@@ -21,12 +23,10 @@ _CUT_SHORT = (Reason.ITERATIONS, Reason.DIVERGED)
 
 
 class Finding(NamedTuple):
-    """A better point, if the look found one, and what it measured: B's diagonal is in the user's units."""
+    """A better point, if the look found one, and what it measured."""
 
     better: Point | None
-    measured: Measurement
-    multipliers: Vector
-    diagonal: Vector
+    around: Neighbourhood
 
 
 def conclude(context: Context, reason: Reason, *, polish: bool) -> Task[Reason]:
@@ -44,32 +44,40 @@ def conclude(context: Context, reason: Reason, *, polish: bool) -> Task[Reason]:
             return reason
         if has_diverged(point, context.scales.variables):
             return Reason.DIVERGED
-        finding = yield from _look(context, point)
+        measured = yield from measure(context, point)
+        if (sizes := (yield from smaller_row_sizes(context, measured))) is not None:
+            yield from context.tighten_rows(sizes)
+            context.evaluator.regrade(point)
+            if not point.feasible:
+                reason = (yield from run_with_restarts(context, point)).reason
+                continue
+        finding = yield from _look(context, measured)
         if finding.better is None:
-            context.certify(point, context.multipliers if point is context.settled else finding.multipliers)
+            multipliers = context.multipliers if point is context.settled else finding.around.multipliers
+            context.certify((yield from onto_rows(context, finding.around)), multipliers)
             return reason if reason is Reason.FEASIBLE_STEPS else Reason.CONVERGED
         _revise(context, finding)
         is_fixed = not (finding.better.x != point.x)[context.problem.integer].any()
-        reason = yield from _run_on(context, finding.better, fixed=is_fixed, diagonal=finding.diagonal)
+        reason = yield from _run_on(context, finding.better, fixed=is_fixed, hessian=finding.around.hessian)
     return Reason.UNSETTLED
 
 
-def _run_on(context: Context, point: Point, *, fixed: bool, diagonal: Vector | None = None) -> Task[Reason]:
-    hessian = None if diagonal is None else np.diag(diagonal)
-    run = yield from local_run(context, point.x, fixed=fixed, fold=False, hessian=hessian, central=diagonal is not None)
+def _run_on(context: Context, point: Point, *, fixed: bool, hessian: Vector | None = None) -> Task[Reason]:
+    run = yield from local_run(context, point.x, fixed=fixed, fold=False, hessian=hessian, central=hessian is not None)
     if run.point is not None:
         context.settle(run.point, run.multipliers, anew=True)
     return run.reason
 
 
-def _look(context: Context, point: Point) -> Task[Finding]:
+def _look(context: Context, measured: Measurement) -> Task[Finding]:
     """Raises `Halt` if the point is no minimum and there is no going on from it."""
-    measured = yield from measure(context, point)
-    fault = (yield from find_wrong_derivative(context, point, measured.sizes)) if measured.supplied.any() else ""
-    blame = Halt(Reason.FAULTY_DERIVATIVES, f"{fault}. Mend it, and set check_gradients to test the rest.")
-    if fault and context.doubts_derivatives:
-        raise blame
-    if fault:  # They may be merely inexact, as differences of the user's own are. The point itself will tell.
+    point = measured.point
+    fault = (
+        (yield from find_wrong_derivative(context, point, measured.sizes)) if context.problem.has_derivatives else None
+    )
+    if fault and fault.is_gross:
+        raise _blame(fault)
+    if fault:  # The point itself will tell whether it matters.
         measured = yield from measure(context, point, trusts_supplied=False)
     around = Neighbourhood(context, measured, _threshold(context, measured) * (LOOK.inexact_jac if fault else 1.0))
     poll = yield from poll_integers(context, point, float(measured.error[0]))
@@ -86,12 +94,14 @@ def _look(context: Context, point: Point) -> Task[Finding]:
         better = context.answer()
 
     if fault and better is not None and poll.better is None:
-        raise blame
+        raise _blame(fault)
     if better is None and (poll.met_failure or measured.met_failure) and point.fun < -LOOK.overflow:
         raise Halt(Reason.OVERFLOW)
-    diagonal = np.zeros(point.x.size)
-    diagonal[around.free] = np.maximum(around.diagonal, 0.0) / around.sizes**2
-    return Finding(better, measured, around.multipliers, diagonal)
+    return Finding(better, around)
+
+
+def _blame(fault: Fault) -> Halt:
+    return Halt(Reason.FAULTY_DERIVATIVES, f"{fault.description}. Mend it, and set check_gradients to test the rest.")
 
 
 def _threshold(context: Context, measured: Measurement) -> float:
@@ -103,7 +113,7 @@ def _threshold(context: Context, measured: Measurement) -> float:
 
 def _revise(context: Context, finding: Finding) -> None:
     """The run stopped short, so whatever it believed gives way to what the look has measured."""
-    measured, scales = finding.measured, context.scales
+    measured, scales = finding.around.measured, context.scales
     assert finding.better is not None
     if context.options["scale_continuous_variables"]:
         scales.set_variables(np.where(context.problem.integer, 1.0, measured.sizes))

@@ -55,6 +55,11 @@ class Neighbourhood:
         """That of the Lagrangian's Hessian, in steps."""
         return self._lagrangian(self.measured.curvature[:, self.free]) * self.sizes**2
 
+    @property
+    def hessian(self) -> Vector:
+        """The same where it is positive, as a first B in the user's units."""
+        return np.diag(np.maximum(self._lagrangian(self.measured.curvature), 0.0))
+
     def descent(self) -> tuple[Vector, float] | None:
         """The projected gradient step, scaled by the curvature along the axes, and the fall that it promises."""
         n, radius = self.free.size, LOOK.radius
@@ -78,7 +83,10 @@ class Neighbourhood:
 
     def project(self, target: Vector, *, tangent: bool, missed: Vector | None = None) -> Vector | None:
         """The nearest step that keeps the linearised rows, shifted by what they `missed`; held ones for a `tangent`."""
-        n, length = self.free.size, float(np.abs(target).max()) or 1.0
+        n, length = (
+            self.free.size,
+            float(np.abs(target).max() or np.abs(0.0 if missed is None else missed).max() or 1.0),
+        )
         low, high = (np.where(self.held & tangent, 0.0, side) for side in (self.low, self.high))
         if missed is not None:
             low[n:], high[n:] = low[n:] - missed, high[n:] - missed
@@ -86,6 +94,12 @@ class Neighbourhood:
             return np.clip(target, low, high)
         solution = self._solve(target / length, self._R, low / length, high / length)
         return None if solution is None else solution.x * length
+
+    def restoration(self) -> Vector | None:
+        """The shortest step onto the rows that the point misses."""
+        rows, evaluator = self.point.rows, self._context.evaluator
+        missed = (rows - np.clip(rows, evaluator.row_lower, evaluator.row_upper))[self._rows] * self._weights
+        return self.project(np.zeros(self.free.size), tangent=False, missed=missed) if missed.any() else None
 
     def visit(self, steps: Vector) -> Task[list[Point]]:
         X = np.tile(self.point.x, (len(steps), 1))
