@@ -19,13 +19,13 @@ from misqp.trust.task import Reason, Task
 
 
 def run_with_restarts(context: Context, start: Point) -> Task[LocalResult]:
-    """Run from the start, and again with fresh radii and a fresh B until `maximum_restarts` runs have gained nothing."""
+    """Run from the start, and again with a fresh B and radii until `maximum_restarts` runs have gained nothing."""
     problem, tried = context.problem, []
     best = latest = yield from local_run(context, start.x, fold=False)
     idle = 0
     for _ in range(RESTARTS.most_runs):
         assert best.point is not None
-        if latest.reason in (Reason.ITERATIONS, Reason.DIVERGED) or idle == context.options["maximum_restarts"]:
+        if _is_final(context, latest.reason) or idle == context.options["maximum_restarts"]:
             break
         nearby = None
         if problem.integer.any() and best.hessian is not None:
@@ -87,6 +87,13 @@ def _try_runners_up(context: Context, result: LocalResult, tried: list[bytes], *
             point = trial.point
             models.append(stepper.model)
     return None
+
+
+def _is_final(context: Context, reason: Reason) -> bool:
+    """Whether another run would only go round a limit of the user's, or run away again."""
+    if reason is Reason.FEASIBLE_STEPS:
+        return context.options.is_set("feasible_steps")
+    return reason in (Reason.ITERATIONS, Reason.DIVERGED)
 
 
 def _beats(context: Context, other: Point, result: LocalResult) -> bool:

@@ -5,6 +5,7 @@ import numpy as np
 from misqp.core.intervals import Box
 from misqp.core.problem import Vector
 from misqp.trust.problem import NonlinearProblem
+from misqp.trust.scaling import side_sizes
 from misqp.trust.settings import SCALING
 
 
@@ -48,6 +49,8 @@ class Scales:
         self.functions = np.concatenate([[objective], rows[self._problem.row_lower.size :]])
 
     def forget_functions(self) -> None:
-        """Go back to what is known without an evaluation, which is the size of each linear row."""
-        linear = (np.abs(self._problem.A) * self.variables).max(axis=1, initial=0.0)
-        self.set_functions(1.0, np.concatenate([np.where(linear > 0, linear, 1.0), np.ones(self._problem.m)]))
+        """Go back to what is known without an evaluation: a linear row's size, and a small side of a nonlinear one."""
+        problem = self._problem
+        linear = (np.abs(problem.A) * self.variables).max(axis=1, initial=0.0)
+        sizes = np.concatenate([linear, np.minimum(side_sizes(problem.nonlinear_lower, problem.nonlinear_upper), 1.0)])
+        self.set_functions(1.0, np.where(sizes > 0, sizes, 1.0))

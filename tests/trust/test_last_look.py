@@ -106,14 +106,17 @@ def test_with_derivatives_the_look_costs_a_few_directions():
 def test_a_budget_that_ends_before_the_look_is_no_success():
     arguments = PROBLEMS[71].arguments()
     needed = misqp.minimize(**arguments).nfev
-    solve = misqp.Optimizer([-1.2, 1], options={"max_evaluations": 10**6})
-    while not solve.done:
-        solve.tell([rosen(x) for x in solve.ask()])
-    assert solve.result.success
     for limit in range(needed - 12, needed):
         short = misqp.minimize(**arguments, options={"max_evaluations": limit, "search_effort": 0})
         assert short.status is misqp.Status.WORK_LIMIT
         assert short.fun == pytest.approx(17.0140173)
+
+
+def test_an_optimizer_looks_too():
+    solve = misqp.Optimizer([0], bounds=[(0, 5)])
+    while not solve.done:
+        solve.tell([x[0] ** 4 - 4 * x[0] ** 3 for x in solve.ask()])
+    assert (solve.result.success, solve.result.fun) == (True, pytest.approx(-27))
 
 
 def test_h02da_looks_too():

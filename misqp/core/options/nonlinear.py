@@ -25,7 +25,7 @@ OPTIONS = (
     Option("descent", Real(above=0, below=1), 0.05, "The first descent parameter δ. A larger one raises σ sooner."),
     Option("descent_factor", Real(above=0, below=1), 0.1, "What δ is multiplied by when it falls."),
     Option("feasible_steps", Integer(at_least=2), 10, "The most feasible steps in a row that gain nothing."),
-    Option("maximum_restarts", Integer(1, 14), 2, "How often the method may go back to a better point that it saw."),
+    Option("maximum_restarts", Integer(1, 14), 2, "How many restarts of the local run may gain nothing."),
     Option("minor_print_level", Integer(0, 3), 0, "The print level of subproblems, if `print_level` is not 0."),
     Option("modify_hessian", YesNo(), True, "Keep the curvature along integers from blocking every unit step."),
     Option("non_monotone", Integer(1, 99), 10, "How many past iterates a trial point is compared with."),
