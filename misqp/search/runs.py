@@ -9,6 +9,7 @@ import numpy as np
 from misqp.core.problem import Vector
 from misqp.search.budget import Budget
 from misqp.search.settings import TRIALS
+from misqp.trust.coding import Coding
 from misqp.trust.context import Context
 from misqp.trust.local import LocalResult, local_run
 from misqp.trust.task import Batch, Replies, Task
@@ -27,7 +28,15 @@ def nested_run(
     """Solve within the box with every variable continuous. `answer` gives the values and the derivatives."""
     continuous = np.zeros(x.size, dtype=bool)
     inner = context.nested(
-        replace(context.problem, lower=box[0], upper=box[1], integer=continuous, has_derivatives=True)
+        replace(
+            context.problem,
+            lower=box[0],
+            upper=box[1],
+            integer=continuous,
+            has_derivatives=True,
+            coding=Coding(),
+            hard_rows=None,
+        )
     )
     task = trial_run(inner, x, cutoff=cutoff)
     try:

@@ -143,7 +143,7 @@ class State:
 
     def solve(self, x: Vector, cutoff: float = np.inf, hessian: Table | None = None) -> Task[Trial | None]:
         """Hold the integers of x and solve for the rest, giving up on a run that is settling above `cutoff`."""
-        x = self.problem.snap(x)
+        x = self.problem.coding.chosen(self.problem.snap(x))
         if self.model is not None:
             box = np.where(self.integer, x, self.problem.lower), np.where(self.integer, x, self.problem.upper)
             trial = as_trial((yield from nested_run(self.context, self.budget, self.model.answer, x, box, cutoff)))
@@ -176,7 +176,7 @@ class State:
     def _is_new_minimum(self, trial: Trial) -> bool:
         """Of the objective or, while no point is feasible, of the violation."""
         point = trial.point
-        if point.feasible and trial.reason is Reason.CONVERGED:
+        if point.feasible and trial.reason in (Reason.CONVERGED, Reason.SMALL_STEP):
             level, margin = point.fun, SAME_MINIMUM * self.margin(point.fun)
         elif not self.best.feasible:
             level, margin = point.violation, (1 - LESS_VIOLATION) * point.violation
@@ -228,4 +228,4 @@ class State:
         """A uniform draw from the surroundings."""
         (lower, upper), half = self.surroundings(box), 0.5 * self.integer
         low, high = lower - half, upper + half
-        return self.problem.snap(low + self.random.random(low.size) * (high - low))
+        return self.problem.snap(self.problem.coding.chosen(low + self.random.random(low.size) * (high - low)))

@@ -18,19 +18,23 @@ class Coding:
         For an integer column that is a position in a list of sizes, those sizes in rising order.
     categories : list of ndarray
         For each choice among three or more, its binary columns. A linear row holds their sum at 1.
-    logarithmic : list of int
-        The columns that vary over decades but are not coded by their logarithm, because a linear row needs them.
+    logarithms : dict
+        For a column that holds 1 + log(value / least), that least value.
     names : list of str
         What the user calls each column, or nothing if the variables are an array.
     """
 
     catalogues: dict[int, Vector] = field(default_factory=dict)
     categories: list[NDArray[np.intp]] = field(default_factory=list)
-    logarithmic: list[int] = field(default_factory=list)
+    logarithms: dict[int, float] = field(default_factory=dict)
     names: list[str] = field(default_factory=list)
 
     def name(self, j: int) -> str:
         return repr(self.names[j]) if self.names else f"x[{j}]"
+
+    def rate(self, j: int, x: Vector) -> float:
+        """How fast a continuous variable changes with its column."""
+        return self.logarithms[j] * float(np.exp(x[j] - 1)) if j in self.logarithms else 1.0
 
     def values(self, X: Vector) -> Vector:
         """The point, or points, with each position replaced by its size. Fractional positions are interpolated."""

@@ -9,6 +9,7 @@ from misqp.core.problem import Vector
 from misqp.core.watch import Watch
 from misqp.trust.archive import FAILED, Archive
 from misqp.trust.cache import Cache, key_of
+from misqp.trust.extension import Extension
 from misqp.trust.problem import NonlinearProblem, Point
 from misqp.trust.scales import Scales
 from misqp.trust.task import Batch, Halt, Reason, Replies, Task
@@ -39,6 +40,8 @@ class Evaluator:
         self._rounding = max(RESOLUTION, noise)
         self._jacobians = Cache(JACOBIAN_CACHE_BYTES)
         self._magnitudes = np.abs(problem.A)
+        is_restricted = problem.hard_rows is not None or problem.coding.categories
+        self._extension = Extension(problem, self.scales, watch) if is_restricted else None
         self._join_rows()
         self.best = self._graded(problem.snap(problem.x0), np.full(1 + problem.m, np.nan))
 
@@ -55,8 +58,11 @@ class Evaluator:
         return (yield from self.points(x[np.newaxis]))[0]
 
     def points(self, X: Vector) -> Task[list[Point]]:
+        """Each row of X is first moved to where the functions may be called. It fails if there is no such place."""
         X = self.problem.snap(np.asarray(X))
-        values = yield from self._look_up(X)
+        values = yield from (
+            self._look_up(X) if self._extension is None else self._move_and_look_up(self._extension, X)
+        )
         points = [self._graded(x, row) for x, row in zip(X, values, strict=True)]
         for point in points:
             self._offer(point)
@@ -66,10 +72,9 @@ class Evaluator:
     def values(self, X: Vector) -> Task[Vector]:
         """The objective and the nonlinear rows at each row of X, with NaN where the evaluation failed."""
         X = self.problem.snap(np.asarray(X))
-        values = yield from self._look_up(X)
-        self._offer_best_of(X, values)
-        self._report()
-        return values
+        if self._extension is None or self._extension.is_callable(X).all():
+            return (yield from self._called(X))
+        return (yield from self._extended(self._extension, X))
 
     def derivatives(self, x: Vector) -> Task[Vector]:
         """The supplied Jacobian, with NaN for each entry that has to be estimated."""
@@ -83,6 +88,7 @@ class Evaluator:
             self.derivative_count += 1
             reply = np.full((1 + self.problem.m, x.size), np.nan) if replies[0] is None else replies[0]
             jacobian = np.where(np.isfinite(reply) & ~self.problem.integer, reply, np.nan)
+            jacobian = jacobian if self._extension is None else self._extension.consistent(jacobian)
             self._jacobians.add(key, jacobian)
         return jacobian
 
@@ -91,8 +97,8 @@ class Evaluator:
         X, replies = self.archive.since(since)
         return X, self._stacked(replies)
 
-    def absorb(self, X: Vector, replies: Replies) -> None:
-        """Take in evaluations that were made elsewhere. They are not counted, and will not be asked for.
+    def absorb(self, X: Vector, replies: Replies, *, counted: bool = False) -> None:
+        """Take in evaluations that the method did not get as replies. They will not be asked for.
 
         A point at which this solve could not call the functions, as it is out of bounds or fractional, is left out.
         """
@@ -101,6 +107,7 @@ class Evaluator:
         for x, allowed, reply in zip(X, self.problem.snap(X), replies, strict=True):
             if np.array_equal(x, allowed) and self.archive.get(key := key_of(allowed)) is None:
                 self.archive.add(key, allowed, values := FAILED if reply is None else reply)
+                self.count += counted
                 self._offer(self._graded(allowed, self._stacked([values])[0]))
 
     def check(self) -> None:
@@ -120,12 +127,44 @@ class Evaluator:
         self._grade(point, jacobian)
         self._offer(point)
 
+    def best_with(self, X: Vector, replies: Replies) -> Point:
+        """What `best` would be with these evaluations, which are not taken in."""
+        if self.row_lower.size != self.problem.row_lower.size + self.problem.m:
+            self._join_rows()
+        values = self._stacked([FAILED if reply is None else reply for reply in replies])
+        return min([self.best, *map(self._graded, X, values)], key=lambda point: point.rank)
+
     def excess(self, rows: Vector) -> Vector:
         """How far each row lies beyond its sides; negative where it lies within them."""
         return np.maximum(self.row_lower - rows, rows - self.row_upper)
 
     def largest_excess(self, point: Point) -> float:
         return float(self.excess(point.rows).max(initial=0.0)) + 0.0
+
+    def _called(self, X: Vector) -> Task[Vector]:
+        values = yield from self._look_up(X)
+        self._offer_best_of(X, values)
+        self._report()
+        return values
+
+    def _extended(self, extension: Extension, X: Vector) -> Task[Vector]:
+        stencils = {k: stencil for k, x in enumerate(X) if (stencil := extension.stencil(x, self.best.x)) is not None}
+        called = yield from self._called(np.vstack([X[:0], *(stencil.points for stencil in stencils.values())]))
+        values = np.full((len(X), called.shape[1]), np.nan)
+        for k, (points, weights, unmeasured) in stencils.items():
+            values[k], called = called[0] + weights @ (called[: len(points)] - called[0]), called[len(points) :]
+            if self.problem.has_derivatives and unmeasured.any() and not np.isnan(values[k, 0]):
+                values[k] += np.nan_to_num((yield from self.derivatives(points[0]))) @ unmeasured
+        return values
+
+    def _move_and_look_up(self, extension: Extension, X: Vector) -> Task[Vector]:
+        """Moves the rows of X in place."""
+        moved = {k: nearest for k, x in enumerate(X) if (nearest := extension.nearest(x)) is not None}
+        X[list(moved)] = np.reshape(list(moved.values()), (-1, X.shape[1]))
+        called = yield from self._look_up(X[list(moved)])
+        values = np.full((len(X), called.shape[1]), np.nan)
+        values[list(moved)] = called
+        return values
 
     def _look_up(self, X: Vector) -> Task[Vector]:
         keys = [key_of(x) for x in X]
@@ -148,7 +187,7 @@ class Evaluator:
             self.archive.add(key, x, values)
         if len(replies) < len(X):
             self._offer_best_of(X[: len(replies)], self._stacked(list(fresh.values())))
-            raise self._halt() if len(replies) < allowed else Halt(Reason.EVALUATIONS)
+            raise self._halt() if self.left else Halt(Reason.EVALUATIONS)
         return fresh
 
     def _stacked(self, replies: list[Vector]) -> Vector:

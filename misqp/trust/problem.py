@@ -2,17 +2,30 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from misqp.core.problem import Vector
+from misqp.trust.coding import Coding
 from misqp.trust.tolerances import DEFAULT_TOL
 
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 Scheme: TypeAlias = Literal["2-point", "3-point", "richardson"]
+
+
+class KeptRows(NamedTuple):
+    """The rows that no call may break, in terms of `coding.values(x)`.
+
+    `constants` is the size of the terms that were moved into the limits, whose rounding the limits now carry.
+    """
+
+    A: Vector
+    lower: Vector
+    upper: Vector
+    constants: Vector
 
 
 @dataclass(slots=True)
@@ -35,6 +48,8 @@ class NonlinearProblem:
     tol: float = DEFAULT_TOL
     has_derivatives: bool = False
     scheme: Scheme = "2-point"
+    coding: Coding = field(default_factory=Coding)
+    hard_rows: KeptRows | None = None
 
     @property
     def n(self) -> int:

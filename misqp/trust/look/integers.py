@@ -1,4 +1,4 @@
-"""The look along the integers: one unit up and down in each, and further for as long as that gains."""
+"""The look along the integers: one unit up and down in each, further while that gains, and each other choice."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from misqp.core.problem import Vector
 from misqp.trust.context import Context
-from misqp.trust.problem import Point
+from misqp.trust.problem import NonlinearProblem, Point
 from misqp.trust.task import Task
 from misqp.trust.tolerances import DIVERGENCE
 
@@ -21,15 +21,10 @@ class Poll(NamedTuple):
 def poll_integers(context: Context, point: Point, error: float) -> Task[Poll]:
     """Any fall beyond the objective's `error` counts, since a unit step cannot be made smaller."""
     problem, evaluator = context.problem, context.evaluator
-    columns, signs = np.tile(np.flatnonzero(problem.integer), 2), np.repeat([1.0, -1.0], problem.integer.sum())
-    linear = len(problem.A)
-    activity = point.rows[:linear] + (problem.A[:, columns] * signs).T
+    moves, linear = _unit_moves(problem, point.x), len(problem.A)
+    activity = point.rows[:linear] + moves @ problem.A.T
     excess = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
-    allowed = np.maximum(evaluator.row_tolerance, evaluator.excess(point.rows))[:linear]
-    ends = point.x[columns] + signs
-    is_open = (excess <= allowed).all(axis=1) & (problem.lower[columns] <= ends) & (ends <= problem.upper[columns])
-    moves = np.zeros((np.count_nonzero(is_open), problem.n))
-    moves[np.arange(len(moves)), columns[is_open]] = signs[is_open]
+    moves = moves[(excess <= np.maximum(evaluator.row_tolerance, evaluator.excess(point.rows))[:linear]).all(axis=1)]
 
     neighbours = (yield from evaluator.points(point.x + moves)) if len(moves) else []
     met_failure = any(neighbour.failed for neighbour in neighbours)
@@ -38,6 +33,18 @@ def poll_integers(context: Context, point: Point, error: float) -> Task[Poll]:
     for k in sorted(gaining, key=lambda k: neighbours[k].fun):
         best = yield from _stride(context, best, moves[k], error)
     return Poll(None if best is point else best, met_failure)
+
+
+def _unit_moves(problem: NonlinearProblem, x: Vector) -> Vector:
+    """Within the bounds. To set one binary of a category is to clear the one that was set."""
+    columns, signs = np.tile(np.flatnonzero(problem.integer), 2), np.repeat([1.0, -1.0], problem.integer.sum())
+    ends = x[columns] + signs
+    is_open = (problem.lower[columns] <= ends) & (ends <= problem.upper[columns])
+    moves = np.zeros((np.count_nonzero(is_open), problem.n))
+    moves[np.arange(len(moves)), columns[is_open]] = signs[is_open]
+    for binaries in problem.coding.categories:
+        moves[moves[:, binaries].sum(axis=1) > 0, binaries[x[binaries].argmax()]] = -1.0
+    return moves
 
 
 def _stride(context: Context, point: Point, unit: Vector, error: float) -> Task[Point]:
