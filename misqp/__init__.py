@@ -10,10 +10,14 @@ import typing
 __version__ = "0.1.0"
 
 __all__ = [
+    "Categorical",
+    "Discrete",
     "EvaluationError",
+    "Integer",
     "Interrupted",
     "Optimizer",
     "Options",
+    "Real",
     "SpecialOrderedSet",
     "Status",
     "minimize",
@@ -28,10 +32,14 @@ __all__ = [
 # Each name is imported on first use, so that a program pays only for the solvers it calls.
 _SUBPACKAGES = ("nag", "plugins", "portfolio")
 _HOMES = {
+    "Categorical": "api.variables",
+    "Discrete": "api.variables",
     "EvaluationError": "core.status",
+    "Integer": "api.variables",
     "Interrupted": "core.status",
     "Optimizer": "api.optimizer",
     "Options": "core.options",
+    "Real": "api.variables",
     "SpecialOrderedSet": "api.ordered_sets",
     "Status": "core.status",
     "minimize": "api.minimize",
@@ -47,6 +55,7 @@ if typing.TYPE_CHECKING:
     from misqp.api.optimizer import Optimizer
     from misqp.api.ordered_sets import SpecialOrderedSet
     from misqp.api.qp import solve_qp
+    from misqp.api.variables import Categorical, Discrete, Integer, Real
     from misqp.core.options import Options
     from misqp.core.status import EvaluationError, Interrupted, Status
     from misqp.io.mps import read_mps

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from misqp.api.nonlinear_input import NonlinearInput
+from misqp.api.space import NamedSpace
 
 # Far enough to see a function behind a wrapper or two, and the data that it closes over.
 _DEPTH = 8
@@ -32,16 +33,20 @@ def of_problem(inputs: NonlinearInput) -> str:
         problem.row_upper,
     ]
     arrays += [side for sides in inputs.nonlinear_sides for side in sides]
+    if isinstance(inputs.space, NamedSpace):
+        arrays += inputs.rows.computed
+        digest.update(repr([(name, part.meaning) for name, part in inputs.space.columns.items()]).encode())
     for array in [*arrays, np.array(inputs.simulation.returns_gradient)]:
         digest.update(f"{array.shape}".encode() + (array + 0.0).astype("<f8").tobytes())
     return digest.hexdigest()
 
 
 def of_code(inputs: NonlinearInput) -> str:
-    """Covers the functions' code, their `args`, and the data that they refer to."""
+    """Covers the functions' code, their `args`, the data that they refer to, and the choices that they are given."""
     digest, simulation = hashlib.sha256(), inputs.simulation
-    for function in (simulation.objective, *simulation.constraints):
-        for trait in _traits((function.fun, function.args), _DEPTH, is_data=True):
+    choices = inputs.space.choices() if isinstance(inputs.space, NamedSpace) else []
+    for part in [(each.fun, each.args) for each in (simulation.objective, *simulation.constraints)] + choices:
+        for trait in _traits(part, _DEPTH, is_data=True):
             digest.update(trait)
     return digest.hexdigest()
 

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from misqp.api.space import Space
 from misqp.core.extras import require
 from misqp.core.problem import Vector
 
 # More entries than a plot can show. At this length every other one is dropped, so memory stays bounded.
 _LONGEST = 10_000
+# The same happens sooner if their points have more entries than this in all.
+_MOST_ENTRIES = 1 << 22
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,12 +28,15 @@ class History:
         The objective and the largest violation of a constraint.
     feasible : ndarray of bool
         Whether the point could be used.
+    x : ndarray, shape (len(history), n), or list of dict
+        The points, as the functions got them.
     """
 
     nfev: NDArray[np.int64]
     fun: Vector
     maxcv: Vector
     feasible: NDArray[np.bool_]
+    x: Any
 
     def __len__(self) -> int:
         return self.nfev.size
@@ -66,16 +72,18 @@ class History:
 
 
 class Recorder:
-    def __init__(self) -> None:
-        self._entries: list[tuple[int, float, float, bool]] = []
+    def __init__(self, space: Space) -> None:
+        self._space, self._longest = space, min(_LONGEST, _MOST_ENTRIES // space.start.size)
+        self._entries: list[tuple[int, float, float, bool, Vector]] = []
 
-    def add(self, nfev: int, fun: float, maxcv: float, feasible: bool) -> None:
+    def add(self, nfev: int, fun: float, maxcv: float, feasible: bool, x: Vector) -> None:
         if self._entries and self._entries[-1][0] == nfev:
             self._entries.pop()
-        elif len(self._entries) >= _LONGEST:
+        elif len(self._entries) >= self._longest:
             del self._entries[1::2]
-        self._entries.append((nfev, fun, maxcv, feasible))
+        self._entries.append((nfev, fun, maxcv, feasible, x.copy()))
 
     def history(self) -> History:
-        nfev, fun, maxcv, feasible = np.reshape(self._entries, (-1, 4)).T
-        return History(nfev.astype(np.int64), fun, maxcv, feasible.astype(bool))
+        nfev, fun, maxcv, feasible = np.reshape([entry[:4] for entry in self._entries], (-1, 4)).T
+        X = np.reshape([entry[4] for entry in self._entries], (-1, self._space.start.size))
+        return History(nfev.astype(np.int64), fun, maxcv, feasible.astype(bool), self._space.decode_all(X))

@@ -1,6 +1,6 @@
 """`minimize`: the driver that calls the user's functions itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 from misqp.api.nonlinear_input import NonlinearInput
 from misqp.api.nonlinear_solve import NonlinearSolve, Outcome
 from misqp.api.simulation import Simulation
+from misqp.api.variables import Variable
 from misqp.api.workers import Map, open_map
 from misqp.core.options.store import OptionsLike
 from misqp.core.status import Interrupted
@@ -17,7 +18,7 @@ from misqp.trust.task import Halt, Reason
 
 def minimize(
     fun: Callable[..., Any],
-    x0: ArrayLike,
+    x0: ArrayLike | Mapping[str, Variable],
     args: Any = (),
     *,
     integrality: ArrayLike | None = None,
@@ -28,6 +29,7 @@ def minimize(
     callback: Callable[..., Any] | None = None,
     options: OptionsLike = None,
     workers: Any = None,
+    evaluated: tuple[Any, ...] | None = None,
 ) -> OptimizeResult:
     """Minimise a function of continuous and integer variables, subject to constraints.
 
@@ -37,20 +39,26 @@ def minimize(
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args) -> float``. It should be smooth in the continuous variables.
-    x0 : array_like, shape (n,)
-        The start. It is moved inside the bounds and its integers are rounded. It need not be feasible.
+        ``fun(x, *args) -> float``. It should be smooth in the continuous variables. If a nonlinear constraint has None
+        for its function, `fun` returns ``(objective, constraint values)``.
+    x0 : array_like, shape (n,), or dict
+        The start. It is moved inside the bounds and its integers are rounded. It need not be feasible. Or a `Real`,
+        `Integer`, `Discrete` or `Categorical` for each name: then every ``x`` is a dict with those names, and there
+        is no `integrality` or `bounds`.
     args : tuple, optional
         More arguments for `fun` and `jac`.
     integrality : array_like, optional
         1 for an integer variable and 0 for a continuous one.
     jac : callable, True, '2-point', '3-point' or 'richardson', optional
         The gradient ``jac(x, *args)``; or True if `fun` returns ``(value, gradient)``; or the kind of difference.
-        Entries that are NaN, and those of the integer variables, are found by differences.
+        Entries that are NaN, and those of the integer variables, are found by differences. With names a
+        gradient may be a dict, which need not have them all.
     bounds : Bounds or sequence of (lower, upper), optional
         None stands for no bound.
     constraints : LinearConstraint, NonlinearConstraint, dict, or a list of them, optional
-        As for `scipy.optimize.minimize`. Linear constraints cost no evaluations, so state them as such.
+        As for `scipy.optimize.minimize`. Linear constraints cost no evaluations, so state them as such. No call
+        breaks one that has ``keep_feasible``. With names it may be ``({name: coefficient}, lower, upper)``, and a
+        fourth entry is ``keep_feasible``.
     tol : float, optional
         How far a constraint may be violated, 1e-6 by default, and less for one whose values are small. The objective
         is settled to a thousandth of this or better, relatively.
@@ -62,6 +70,9 @@ def minimize(
     workers : int, map-like callable, concurrent.futures.Executor or distributed.Client, optional
         Evaluates the points of a batch side by side. A number is that many threads, and -1 is one a core. The answer
         is the same as without it.
+    evaluated : tuple, optional
+        Earlier evaluations, as ``(points, values)`` or ``(points, values, constraint_values)`` with a row for each
+        point. They are not repeated or counted, and the run begins at the best of them if that beats the start.
 
     Returns
     -------
@@ -82,6 +93,9 @@ def minimize(
     >>> result = minimize(lambda x: (x[0] - 1.4) ** 2 + (x[1] - x[0] / 2) ** 2, [0, 0], integrality=[1, 0])
     >>> result.x.round(4)
     array([1. , 0.5])
+    >>> variables = {"bolt": misqp.Discrete([6, 8, 12]), "metal": misqp.Categorical(["steel", "brass", "zinc"])}
+    >>> minimize(lambda x: abs(x["bolt"] - 11) + len(x["metal"]), variables).x
+    {'bolt': 12, 'metal': 'zinc'}
     """
     outcome = run_minimize(
         fun,
@@ -95,6 +109,7 @@ def minimize(
         callback=callback,
         options=options,
         workers=workers,
+        evaluated=evaluated,
     )
     outcome.raise_if_derivatives_are_wrong()
     return outcome.result
@@ -102,7 +117,7 @@ def minimize(
 
 def run_minimize(
     fun: Callable[..., Any],
-    x0: ArrayLike,
+    x0: ArrayLike | Mapping[str, Variable],
     args: Any = (),
     *,
     integrality: ArrayLike | None = None,
@@ -113,17 +128,18 @@ def run_minimize(
     callback: Callable[..., Any] | None = None,
     options: OptionsLike = None,
     workers: Any = None,
+    evaluated: tuple[Any, ...] | None = None,
     final_slopes: bool = False,
 ) -> Outcome:
     """`minimize` for the layers above, which also need to know why the run stopped. A function may raise `Halt`."""
     inputs = NonlinearInput(fun, x0, args, integrality, jac, bounds, constraints, tol)
     simulation = inputs.simulation
-    for function in (simulation.objective, *simulation.constraints):
+    for function in (simulation.objective, *(each for each in simulation.constraints if each.fun is not None)):
         if not callable(function.fun):
             raise TypeError(f"{function.name} needs a callable, not {type(function.fun).__name__}")
 
     with open_map(workers) as run:
-        solve = NonlinearSolve(inputs, options, callback, final_slopes=final_slopes)
+        solve = NonlinearSolve(inputs, options, callback, evaluated=evaluated, final_slopes=final_slopes)
         try:
             solve.advance()
             while solve.outcome is None:

@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from misqp.api.history import Recorder
 from misqp.api.progress import Progress
+from misqp.api.space import Space
 from misqp.trust.context import Context, Iteration
 from misqp.trust.problem import Point
 from misqp.trust.task import Halt, Reason
@@ -16,26 +17,25 @@ from misqp.trust.task import Halt, Reason
 class Monitor:
     """The callback follows each iteration and, once `searching` is set, each better point too."""
 
-    def __init__(self, context: Context, callback: Callable[..., Any] | None) -> None:
+    def __init__(self, context: Context, space: Space, callback: Callable[..., Any] | None) -> None:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-        self._context, self._callback = context, callback
+        self._context, self._space, self._callback = context, space, callback
         self._wants_result = callback is not None and _wants_result(callback)
-        self.recorder, self.progress = Recorder(), Progress(context)
+        self.recorder, self.progress = Recorder(space), Progress(context, space)
         self.searching = False
         self._best = context.evaluator.best
         context.evaluator.on_batch, context.on_iteration = self._after_batch, self._after_iteration
 
-    def record(self, point: Point) -> None:
-        evaluator = self._context.evaluator
+    def record(self, point: Point, count: int) -> None:
         if not point.failed:
-            self.recorder.add(evaluator.count, point.fun, evaluator.largest_excess(point), point.feasible)
+            self.recorder.add(count, point.fun, self._context.evaluator.largest_excess(point), point.feasible, point.x)
 
     def _after_batch(self) -> None:
         best = self._context.evaluator.best
         if best is not self._best:
             self._best = best
-            self.record(best)
+            self.record(best, self._context.evaluator.count)
             if self.searching:
                 self._call_back()
 
@@ -49,11 +49,11 @@ class Monitor:
         context, point = self._context, self._context.answer()
         try:
             if self._wants_result:
-                state = OptimizeResult(x=point.x.copy(), fun=point.fun, feasible=point.feasible)
+                state = OptimizeResult(x=self._space.decode(point.x), fun=point.fun, feasible=point.feasible)
                 state.update(maxcv=context.evaluator.largest_excess(point), nit=context.iterations)
                 self._callback(intermediate_result=OptimizeResult(state, nfev=context.evaluator.count))
             else:
-                self._callback(point.x.copy())
+                self._callback(self._space.decode(point.x))
         except StopIteration:
             raise Halt(Reason.STOPPED, "The callback raised StopIteration.") from None
 

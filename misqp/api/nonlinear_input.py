@@ -9,11 +9,14 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from misqp.api import inputs
+from misqp.api.linear_rows import LinearRows, as_block, is_linear
 from misqp.api.simulation import Function, Output, Simulation
+from misqp.api.space import ArraySpace, NamedSpace, Space, check_variables
 from misqp.core.memory import require_memory
-from misqp.core.problem import Kind, Vector
+from misqp.core.problem import Vector
 from misqp.trust.cache import Cache, key_of
-from misqp.trust.problem import Mask, NonlinearProblem, Scheme
+from misqp.trust.hard_rows import keeps
+from misqp.trust.problem import Indices, Mask, NonlinearProblem, Scheme
 from misqp.trust.tolerances import DEFAULT_TOL
 
 # The method holds about this many dense arrays of n columns by n, or by the number of rows, at its peak.
@@ -21,66 +24,78 @@ _DENSE_COPIES = 12
 # Below this size the check would cost more than the solve.
 _SURELY_FITS = 1 << 26
 _GRADIENT_CACHE_BYTES = 32 << 20
-# A bound this close to a whole number is that number after a rounding, as 0.1 * 30 is.
-_WHOLE = 1e-9
 
 
 class NonlinearInput:
-    """Holds the `problem` for the method and the `simulation` for the workers."""
+    """Holds the `problem` for the method and the `simulation` for the workers, and the `space` between them."""
 
     def __init__(
         self, fun: Any, x0: Any, args: Any, integrality: Any, jac: Any, bounds: Any, constraints: Any, tol: Any
     ) -> None:
-        start = inputs.as_vector("x0", x0).copy()
-        n = start.size
+        named = x0 if isinstance(x0, Mapping) else None
+        if named is not None:
+            check_variables(named, integrality, bounds)
+        n = len(x0 := named if named is not None else inputs.as_vector("x0", x0))
         if not n:
             raise ValueError("x0 is empty; there must be at least one variable")
-        integer = inputs.as_integrality(integrality, n, Kind.INTEGER) == Kind.INTEGER
-        lower, upper = _whole_bounds(*inputs.as_bounds(bounds, n), integer)
 
         self._names: list[str] = []
         self._is_linear: list[bool] = []
         self.nonlinear_sides: list[tuple[Any, Any]] = []
-        blocks, functions = [], []
-        for name, constraint in _named(constraints):
+        blocks, functions, in_rows = [], [], np.zeros(n, dtype=bool)
+        listed = _named(constraints)
+        _require_room(n, sum(np.shape(each.A)[0] for _, each in listed if isinstance(each, LinearConstraint)))
+        for name, constraint in listed:
             self._names.append(name)
-            self._is_linear.append(isinstance(constraint, LinearConstraint))
+            self._is_linear.append(is_linear(constraint))
             if self._is_linear[-1]:
-                blocks.append(inputs.as_block(name, constraint, n))
+                blocks.append(as_block(name, constraint, n, named))
+                in_rows |= blocks[-1].A.any(axis=0)
             else:
                 function, sides = _as_nonlinear(name, constraint)
                 functions.append(function)
                 self.nonlinear_sides.append(sides)
-        self._linear_sizes = [block[1].size for block in blocks]
-        self._nonlinear_sizes: list[int] | None = None if functions else []
-        _require_room(n, sum(self._linear_sizes))
+        self.space: Space = ArraySpace(x0, integrality, bounds) if named is None else NamedSpace(named, in_rows)
+        space, self._linear_sizes = self.space, [block.lower.size for block in blocks]
+        _require_room(space.start.size, sum(self._linear_sizes))
+        self.rows = LinearRows(blocks, space)
 
         objective = Function("fun", fun, jac if callable(jac) else None, args if isinstance(args, tuple) else (args,))
-        self.simulation = Simulation(objective, tuple(functions), returns_gradient=jac is True)
+        self.simulation = Simulation(objective, tuple(functions), space, returns_gradient=jac is True)
         self.problem = NonlinearProblem(
-            start,
-            lower,
-            upper,
-            integer,
-            A=np.concatenate(
-                [np.empty((0, n))] + [A if isinstance(A, np.ndarray) else A.toarray() for A, *_ in blocks]
-            ),
-            row_lower=np.concatenate([np.empty(0)] + [block[1] for block in blocks]),
-            row_upper=np.concatenate([np.empty(0)] + [block[2] for block in blocks]),
+            space.start,
+            space.lower,
+            space.upper,
+            space.integer,
+            *self.rows.plain,
             tol=_as_tolerance(tol),
             has_derivatives=self.simulation.has_derivatives,
             scheme=_as_scheme(jac),
+            coding=space.coding,
+            hard_rows=self.rows.kept,
         )
+        self._nonlinear_sizes: list[int] | None = None
+        if not functions:
+            self._adopt_sizes([])
         self._gradients = Cache(_GRADIENT_CACHE_BYTES)
 
+    def may_call(self, X: Vector) -> Mask:
+        """Which points keep the rows that have `keep_feasible`."""
+        return np.ones(len(X), dtype=bool) if self.rows.kept is None else keeps(self.problem, X)
+
     def values_from(self, x: Vector, output: Output) -> Vector | None:
+        """As `reply`, for all that a call of the functions gave."""
+        if output is not None and self.simulation.returns_gradient:
+            *output, gradient = output
+            self._gradients.add(key_of(x), gradient)
+        return self.reply(x, output)
+
+    def reply(self, x: Vector, output: Output) -> Vector | None:
         """The method's vector of values, or None if any is not finite."""
         if output is None:
             return None
-        if self.simulation.returns_gradient:
-            *output, gradient = output
-            self._gradients.add(key_of(x), gradient)
-        values = np.concatenate(output) if len(output) > 1 else output[0]
+        parts = [*output, self.rows.computed_at(x)] if self.rows.computed[1].size else output
+        values = np.concatenate(parts) if len(parts) > 1 else parts[0]
         if not np.isfinite(values).all():
             return None
         sizes = [part.size for part in output[1:]]
@@ -93,28 +108,28 @@ class NonlinearInput:
         assert self._nonlinear_sizes is not None
         if (gradient := self._gradients.get(key_of(x))) is not None:
             output = [gradient, *output[1:]]
-        functions, blocks = (self.simulation.objective, *self.simulation.constraints), []
+        functions, blocks, n = (self.simulation.objective, *self.simulation.constraints), [], self.space.size
         for function, rows, entries in zip(functions, [1, *self._nonlinear_sizes], output, strict=True):
-            if entries.size not in (0, rows * x.size):
-                raise ValueError(f"the jac of {function.name} has {entries.size} entries, not {rows} × {x.size}")
-            blocks.append(entries.reshape(rows, x.size) if entries.size else np.full((rows, x.size), np.nan))
-        return np.concatenate(blocks)
+            if entries.size not in (0, rows * n):
+                raise ValueError(f"the jac of {function.name} has {entries.size} entries, not {rows} × {n}")
+            blocks.append(entries.reshape(rows, n) if entries.size else np.full((rows, n), np.nan))
+        return np.concatenate([self.space.by_columns(x, np.concatenate(blocks)), self.rows.computed[0]])
 
     def in_given_order(self, rows: Vector) -> Vector:
         """Rearrange one value a row from the method's order, linear rows first, to the caller's."""
-        return np.concatenate([np.empty(0)] + [rows[span.start : span.stop] for span in self._spans()])
+        return np.concatenate([np.empty(0)] + [rows[places] for places in self._places()])
 
     def row_name(self, k: int) -> str:
-        name, span = next((name, span) for name, span in zip(self._names, self._spans(), strict=True) if k in span)
-        return name if len(span) == 1 else f"row {k - span.start} of {name}"
+        name, places = next(each for each in zip(self._names, self._places(), strict=True) if k in each[1])
+        return name if places.size == 1 else f"row {places.tolist().index(k)} of {name}"
 
-    def _spans(self) -> list[range]:
-        sizes = {True: iter(self._linear_sizes), False: iter(self._nonlinear_sizes or ())}
-        starts, spans = {True: 0, False: sum(self._linear_sizes)}, []
-        for is_linear in self._is_linear:
-            spans.append(range(starts[is_linear], starts[is_linear] + next(sizes[is_linear], 0)))
-            starts[is_linear] = spans[-1].stop
-        return spans
+    def _places(self) -> list[Indices]:
+        """Of each constraint's rows among the method's. Until an evaluation succeeds, only the linear ones have any."""
+        sizes = self._nonlinear_sizes or [0] * len(self.nonlinear_sides)
+        linear = np.split(self.rows.places(sum(sizes)), np.cumsum(self._linear_sizes, dtype=int))
+        nonlinear = np.split(len(self.problem.A) + np.arange(sum(sizes)), np.cumsum(sizes, dtype=int))
+        kinds, total = {True: iter(linear), False: iter(nonlinear)}, len(self.problem.A) + self.problem.m
+        return [places[places < total] for places in (next(kinds[kind]) for kind in self._is_linear)]
 
     def _adopt_sizes(self, sizes: list[int]) -> None:
         """The first evaluation shows how many rows each constraint has."""
@@ -127,12 +142,13 @@ class NonlinearInput:
             inputs.as_sides(function.name, *pair, size)
             for function, pair, size in zip(functions, self.nonlinear_sides, sizes, strict=True)
         ]
+        sides.append(self.rows.computed[1:])
         self.problem.nonlinear_lower, self.problem.nonlinear_upper = map(np.concatenate, zip(*sides, strict=True))
         self._nonlinear_sizes = sizes
 
 
 def _named(constraints: Any) -> list[tuple[str, Any]]:
-    if isinstance(constraints, LinearConstraint | NonlinearConstraint | Mapping):
+    if isinstance(constraints, NonlinearConstraint | Mapping) or is_linear(constraints):
         constraints = [constraints]
     if constraints is not None and (not isinstance(constraints, Iterable) or isinstance(constraints, str)):
         raise TypeError(f"constraints must be a constraint or a list of them, not {type(constraints).__name__}")
@@ -144,10 +160,12 @@ def _named(constraints: Any) -> list[tuple[str, Any]]:
 def _as_nonlinear(name: str, constraint: Any) -> tuple[Function, tuple[Any, Any]]:
     if isinstance(constraint, NonlinearConstraint):
         sides = inputs.as_sides(name, constraint.lb, constraint.ub, max(np.size(constraint.lb), np.size(constraint.ub)))
-        return Function(name, constraint.fun, constraint.jac if callable(constraint.jac) else None), sides
+        jac = constraint.jac if callable(constraint.jac) else None
+        return Function(name, constraint.fun, jac, sides=sides[0].size), sides
     if not isinstance(constraint, Mapping):
         raise TypeError(
-            f"{name} must be a LinearConstraint, a NonlinearConstraint or a dict, not {type(constraint).__name__}"
+            f"{name} must be a LinearConstraint, a NonlinearConstraint, a dict or (coefficients by name, lower, upper),"
+            f" not {type(constraint).__name__}"
         )
     kind, jac, args = constraint.get("type"), constraint.get("jac"), constraint.get("args", ())
     if not isinstance(kind, str) or kind.lower() not in ("eq", "ineq"):
@@ -157,14 +175,6 @@ def _as_nonlinear(name: str, constraint: Any) -> tuple[Function, tuple[Any, Any]
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
     sides = np.zeros(1), np.full(1, 0.0 if kind.lower() == "eq" else math.inf)
     return Function(name, constraint["fun"], jac if callable(jac) else None, args), sides
-
-
-def _whole_bounds(lower: Vector, upper: Vector, integer: Mask) -> tuple[Vector, Vector]:
-    whole_lower = np.where(integer, np.ceil(lower - _WHOLE), lower)
-    whole_upper = np.where(integer, np.floor(upper + _WHOLE), upper)
-    for j in np.flatnonzero(whole_lower > whole_upper)[:1]:
-        raise ValueError(f"bounds at index {j}, ({lower[j]:g}, {upper[j]:g}), hold no integer")
-    return whole_lower, whole_upper
 
 
 def _as_tolerance(tol: Any) -> float:

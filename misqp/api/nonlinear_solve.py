@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from misqp.api import fingerprint
 from misqp.api.checkpoint import Journal
 from misqp.api.monitor import Monitor
 from misqp.api.nonlinear_input import NonlinearInput
+from misqp.api.reported import as_earlier
 from misqp.api.simulation import Output
 from misqp.api.verdict import NO_POINT, Violation, report
 from misqp.core.options import Options
@@ -67,24 +67,36 @@ class NonlinearSolve:
     """
 
     def __init__(
-        self, inputs: NonlinearInput, options: Any, callback: Callable[..., Any] | None, *, final_slopes: bool = False
+        self,
+        inputs: NonlinearInput,
+        options: Any,
+        callback: Callable[..., Any] | None,
+        *,
+        evaluated: Any = None,
+        final_slopes: bool = False,
     ) -> None:
         self._inputs, self._options = inputs, Options(options)
         self.watch = Watch(self._options["time_limit"])
         self._context = Context(inputs.problem, self._options, self.watch)
-        self._monitor = Monitor(self._context, callback)
+        self._monitor = Monitor(self._context, inputs.space, callback)
         self._slopes: Vector | None = None
-        self._task = self._method(final_slopes)
+        self._has_begun = False
+        self._final_slopes, self._task = final_slopes, self._method()
         self.batch = Batch(np.empty((0, inputs.problem.n)))
         self._replies: dict[int, Vector | None] = {}
+        self._beyond_limit: set[int] = set()
         self.outcome: Outcome | None = None
-        self._journal = None
+        self._journal: Journal | None = None
+        self._unused = 0
+        if evaluated is not None:
+            X, replies, self._unused = as_earlier(inputs, evaluated)
+            self._context.evaluator.absorb(X, replies, counted=False)
         if (path := self._options["checkpoint"]) is not None:
-            self._journal = Journal(path, fingerprint.of_problem(inputs), fingerprint.of_code(inputs), self._agrees)
+            self._journal = Journal(path, inputs, self._agrees)
 
     @property
     def missing(self) -> list[int]:
-        return [k for k in range(len(self.batch.points)) if k not in self._replies]
+        return [k for k in range(len(self.batch.points)) if k not in self._replies and k not in self._beyond_limit]
 
     def receive(self, k: int, output: Output) -> None:
         self._accept(k, output)
@@ -101,18 +113,20 @@ class NonlinearSolve:
     def advance(self) -> None:
         """Run the method until it needs a point that the journal lacks. With points still missing, it halts."""
         while True:
+            replies, self._replies = self._hand_over(), {}
             try:
                 with np.errstate(all="ignore"):  # Huge values are ordinary input, and the library is silent.
-                    self.batch = self._task.send(self._leading_replies() if len(self.batch.points) else None)  # type: ignore[arg-type]
+                    self.batch = self._task.send(replies if self._has_begun else None)  # type: ignore[arg-type]
             except StopIteration as end:
                 return self.finish(end.value)
             except Halt as halt:
                 return self.finish(halt.reason, halt.detail)
-            self._replies = {}
+            self._has_begun = True
             if self._journal is None or not self._replay(self._journal):
                 return None
 
     def finish(self, reason: Reason, detail: str = "") -> None:
+        self._absorb_the_rest()
         self.outcome = self.standing(reason, detail)
         self._monitor.progress.finish(self.outcome.result)
         self.close()
@@ -126,33 +140,51 @@ class NonlinearSolve:
         """The outcome if the run were to end now."""
         context, evaluator, point = self._context, self._context.evaluator, self._context.answer()
         claim, explanation = _CLAIMS.get(reason, (Status.LOCAL, ""))
-        if point.failed and evaluator.count:
-            explanation += f" The functions had no value at any of the {evaluator.count} points tried."
+        waiting = {} if self.batch.derivatives else self._replies
+        if waiting:
+            best = evaluator.best_with(self.batch.points[list(waiting)], list(waiting.values()))
+            point = point if best is evaluator.best else best
+        count = evaluator.count + len(waiting)
+        if point.failed and count:
+            explanation += f" The functions had no value at any of the {count} points tried."
+        elif point.failed and reason is Reason.NO_VALUE and context.problem.hard_rows is not None:
+            explanation += " The functions were not called, as no point was found on the rows with keep_feasible."
+        if self._unused:
+            explanation += f" Of the points in evaluated, {self._unused} are not allowed here and were left out."
         if context.doubts_derivatives:
             explanation += " A supplied jac did not agree with its function; set check_gradients to find the fault."
         is_settled = point is context.settled
-        self._monitor.record(point)
+        self._monitor.record(point, count)
         result = report(
             claim,
-            point.x.copy(),
+            point.x,
             np.nan if point.failed else point.fun,
             self._violation(point),
             (detail or explanation).strip(),
             nit=context.iterations,
-            nfev=evaluator.count,
+            nfev=count,
             njev=evaluator.derivative_count,
             multipliers=self._inputs.in_given_order(
                 context.multipliers if is_settled else np.full(evaluator.row_lower.size, np.nan)
             ),
             history=self._monitor.recorder.history(),
         )
+        result.x = self._inputs.space.decode(point.x)
         return Outcome(result, reason, point.values, self._slopes, detail)
 
-    def _method(self, final_slopes: bool) -> Task[Reason]:
-        context = self._context
+    def _method(self) -> Task[Reason]:
+        context, problem, evaluator = self._context, self._context.problem, self._context.evaluator
         self._monitor.searching = searches(context)
-        reason = yield from conclude(context, (yield from solve(context)), polish=searches(context))
-        if final_slopes:
+        if not evaluator.best.failed:  # There are earlier evaluations, and the start must compete with them.
+            yield from evaluator.point(problem.x0)
+            problem.x0 = evaluator.best.x
+        reason = yield from self._end((yield from solve(context)), polish=searches(context))
+        return (yield from self._end(reason, polish=True)) if self._absorb_the_rest() else reason
+
+    def _end(self, reason: Reason, *, polish: bool) -> Task[Reason]:
+        context = self._context
+        reason = yield from conclude(context, reason, polish=polish)
+        if self._final_slopes:
             self._slopes = yield from context.derivatives.at(context.answer())
         return reason
 
@@ -164,21 +196,45 @@ class NonlinearSolve:
             self._replies[k] = inputs.values_from(x, output)
             self._monitor.progress.evaluated(self._context.evaluator.count + len(self._replies))
 
-    def _absorb_skipped(self, journal: Journal, batch: Batch) -> None:
-        """Keep what the journal knows of points that this run passes by."""
-        for x, output in journal.skipped(*batch):
-            self._context.evaluator.absorb(x[np.newaxis], [self._inputs.values_from(x, output)])
-
     def _replay(self, journal: Journal) -> bool:
-        self._absorb_skipped(journal, self.batch)
-        for k, x in enumerate(self.batch.points):
-            if journal.holds(x, self.batch.derivatives):
-                self._accept(k, journal.replay(x, self.batch.derivatives))
+        """Answer the batch from the journal, and say whether the method can go on."""
+        evaluator, (points, derivatives) = self._context.evaluator, self.batch
+        replayed, skipped = evaluator.count, journal.skipped(points, derivatives)
+        held = {k: journal.replay(x, derivatives) for k, x in enumerate(points) if journal.holds(x, derivatives)}
+        self._absorb(skipped)
+        if evaluator.count > 2 * replayed:  # Most of what is known came by another path, so go on from its best point.
+            self._absorb([] if derivatives else [(points[k], output) for k, output in held.items()])
+            self._task.close()
+            self._task, self._has_begun, self.batch = self._method(), False, Batch(points[:0])
+            return True
+        if skipped and not derivatives:
+            new = [k for k in range(len(points)) if k not in held]
+            room = int(min(max(evaluator.left - len(held), 0), len(new)))
+            self._beyond_limit = set(new[room:])
+        for k, output in held.items():
+            self._accept(k, output)
         return not self.missing
 
-    def _leading_replies(self) -> Replies:
-        count = len(self._replies) if len(self._replies) == len(self.batch.points) else self.missing[0]
-        return [self._replies[k] for k in range(count)]
+    def _absorb(self, records: list[tuple[Vector, Output]]) -> None:
+        """Keep what the journal knows of points that this run passes by. They were paid for, and so they count."""
+        replies = [self._inputs.values_from(x, output) for x, output in records]
+        X = np.reshape([x for x, _ in records], (-1, self._context.problem.n))
+        self._context.evaluator.absorb(X, replies, counted=True)
+
+    def _absorb_the_rest(self) -> bool:
+        """Say whether the journal held a better answer than the run has come to."""
+        answer = self._context.answer()
+        if self._journal is not None:
+            self._absorb(self._journal.skipped(self.batch.points[:0], derivatives=False))
+        return self._context.answer() is not answer
+
+    def _hand_over(self) -> Replies:
+        """The replies up to the first that is missing. Any later ones go straight to the evaluator."""
+        replies, self._beyond_limit = self._replies, set()
+        count = next(k for k in range(len(replies) + 1) if k not in replies)
+        if later := [k for k in replies if k > count]:
+            self._context.evaluator.absorb(self.batch.points[later], [replies[k] for k in later], counted=True)
+        return [replies[k] for k in range(count)]
 
     def _violation(self, point: Point) -> Violation:
         evaluator = self._context.evaluator

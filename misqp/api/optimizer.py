@@ -1,6 +1,6 @@
 """`Optimizer`: the driver that leaves the evaluations to its caller."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,15 @@ from scipy.optimize import OptimizeResult
 
 from misqp.api.nonlinear_input import NonlinearInput
 from misqp.api.nonlinear_solve import NonlinearSolve
-from misqp.api.simulation import Output, as_floats
+from misqp.api.reported import as_outputs
+from misqp.api.variables import Variable
 from misqp.core.options.store import OptionsLike
 from misqp.core.problem import Vector
-from misqp.core.status import EvaluationError, Interrupted
+from misqp.core.status import Interrupted
 from misqp.trust.task import Reason
+
+# A point that has been through a text file or a spreadsheet is the same to this. A difference step is far longer.
+_SAME_POINT = 1e-13
 
 
 class Optimizer:
@@ -21,7 +25,7 @@ class Optimizer:
 
     Parameters
     ----------
-    x0, integrality, bounds, tol, callback, options
+    x0, integrality, bounds, tol, callback, options, evaluated
         As for `minimize`.
     constraints
         As for `minimize`, but a nonlinear constraint whose values will be told has None for its function:
@@ -39,7 +43,7 @@ class Optimizer:
 
     def __init__(
         self,
-        x0: ArrayLike,
+        x0: ArrayLike | Mapping[str, Variable],
         *,
         integrality: ArrayLike | None = None,
         bounds: Any = None,
@@ -47,14 +51,11 @@ class Optimizer:
         tol: float | None = None,
         callback: Callable[..., Any] | None = None,
         options: OptionsLike = None,
+        evaluated: tuple[Any, ...] | None = None,
     ) -> None:
         inputs = NonlinearInput(None, x0, (), integrality, None, bounds, constraints, tol)
         inputs.problem.has_derivatives = False
-        self._constraints = inputs.simulation.constraints
-        told = [k for k, constraint in enumerate(self._constraints) if constraint.fun is None]
-        # With several constraints told side by side, only the lengths of their sides say where each one ends.
-        self._ends = np.cumsum([inputs.nonlinear_sides[k][0].size for k in told])
-        self._solve = NonlinearSolve(inputs, options, callback)
+        self._inputs, self._solve = inputs, NonlinearSolve(inputs, options, callback, evaluated=evaluated)
         self._has_asked = False
         self._advance()
 
@@ -68,19 +69,19 @@ class Optimizer:
         """What `minimize` would return. Before the end it holds the best point so far, with status ``STOPPED``."""
         return (self._solve.outcome or self._solve.standing(Reason.STOPPED, "It can go on.")).result
 
-    def ask(self) -> Vector:
-        """Return the points to evaluate next. They stay the same until `tell` is called.
+    def ask(self) -> Any:
+        """Return the points that are waiting for their values. New ones come when all of these have been told.
 
         Returns
         -------
-        ndarray, shape (k, n)
+        ndarray, shape (k, n), or list of dict
             One point a row. There are none once the run is `done`.
         """
         self._has_asked = True
-        return self._solve.batch.points[[] if self.done else self._solve.missing]
+        return self._inputs.space.decode_all(self._solve.batch.points[[] if self.done else self._solve.missing])
 
-    def tell(self, values: ArrayLike, constraint_values: Any = None) -> None:
-        """Take the values at the points of the last `ask`, in its order, and work out the next points.
+    def tell(self, values: Any, constraint_values: Any = None, *, points: Any = None) -> None:
+        """Take the values at the points of the last `ask`, or at some of them.
 
         Parameters
         ----------
@@ -88,28 +89,47 @@ class Optimizer:
             The objective, with NaN or None where the evaluation failed.
         constraint_values : array_like, shape (k, m), optional
             The constraints that have no function, side by side. The row of a failed point is not read.
+        points : optional
+            Which of the waiting points these are, in any order; by default all, in the order of `ask`. With one point
+            in place of a list, `values` is one number and `constraint_values` one row. The order in which results are
+            told does not change the run.
 
         Raises
         ------
         ValueError
-            If a shape is wrong. The same points can then be told again.
+            If a shape is wrong, or a point is not waiting. Nothing is taken then, and the call can be made again.
         RuntimeError
             If no points are waiting for their values.
         """
-        if self.done or not self._has_asked:
-            raise RuntimeError("the run is done" if self.done else "tell() must follow ask()")
-        solve, missing = self._solve, self._solve.missing
-        objective = as_floats("values", values)
-        if objective.size != len(missing):
-            raise ValueError(f"values has {objective.size} entries, but {len(missing)} points were asked for")
-        rows = self._told_rows(constraint_values, len(missing))
-        outputs = [
-            self._output(solve.batch.points[k], value, row)
-            for k, value, row in zip(missing, objective, rows, strict=True)
-        ]
-        solve.receive_all(dict(zip(missing, outputs, strict=True)))
+        if self.done or (points is None and not self._has_asked):
+            raise RuntimeError("the run is done" if self.done else "tell() must follow ask(), or name its points")
+        solve, space, told = self._solve, self._inputs.space, self._solve.missing
+        if points is not None:
+            if space.is_one_point(points):
+                points, values = [points], [values]
+                constraint_values = None if constraint_values is None else [constraint_values]
+            told = self._places(space.encode_all("points", points))
+        outputs = as_outputs(self._inputs, solve.batch.points[told], values, constraint_values)
+        solve.receive_all(dict(zip(told, outputs, strict=True)))
         self._has_asked = False
-        self._advance()
+        if not solve.missing:
+            self._advance()
+
+    def _places(self, X: Vector) -> list[int]:
+        """Of these points in the batch."""
+        asked, places = self._solve.batch.points, []
+        waiting, sizes = set(self._solve.missing), np.maximum(np.abs(asked), np.finfo(float).tiny)
+        for i, x in enumerate(X):
+            with np.errstate(over="ignore"):
+                distances = (np.abs(asked - x) / sizes).max(axis=1)
+            k = int(distances.argmin())
+            if distances[k] > _SAME_POINT:
+                raise ValueError(f"points[{i}] is not one of those that are waiting; it must keep all its digits")
+            if k not in waiting:
+                raise ValueError(f"points[{i}] has been told already")
+            waiting.remove(k)
+            places.append(k)
+        return places
 
     def _advance(self) -> None:
         solve = self._solve
@@ -123,22 +143,3 @@ class Optimizer:
             raise
         if solve.watch.interrupted:
             raise Interrupted(self.result)
-
-    def _told_rows(self, constraint_values: Any, count: int) -> list[Any]:
-        if not self._ends.size:
-            if constraint_values is not None:
-                raise ValueError("constraint_values was given, but no constraint has None for its function")
-            return [None] * count
-        if not hasattr(constraint_values, "__len__") or len(constraint_values) != count:
-            raise ValueError(f"constraint_values must have one row for each of the {count} points")
-        return list(constraint_values.to_numpy() if hasattr(constraint_values, "to_numpy") else constraint_values)
-
-    def _output(self, x: Vector, value: float, row: Any) -> Output:
-        if not np.isfinite(value):
-            return None
-        told = iter(np.split(as_floats("constraint_values", row), self._ends[:-1]) if self._ends.size else ())
-        try:
-            parts = [next(told) if part.fun is None else as_floats(part.name, part(x)) for part in self._constraints]
-        except EvaluationError:
-            return None
-        return [np.array([value]), *parts]

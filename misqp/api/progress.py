@@ -6,6 +6,8 @@ import sys
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from misqp.api.space import NamedSpace, Space
+from misqp.core.problem import Vector
 from misqp.miqp.progress import SUMMARY, TABLE
 from misqp.trust.context import Context, Iteration
 
@@ -16,8 +18,8 @@ _SECONDS_BETWEEN_BARS = {True: 0.1, False: 10.0}
 
 
 class Progress:
-    def __init__(self, context: Context) -> None:
-        self._context, self._level = context, context.options["print_level"]
+    def __init__(self, context: Context, space: Space) -> None:
+        self._context, self._space, self._level = context, space, context.options["print_level"]
         self._has_heading = False
         self._is_terminal = context.options["progress"] and sys.stderr.isatty()
         self._bar_due = 0.0 if context.options["progress"] else math.inf
@@ -43,8 +45,9 @@ class Progress:
         )
         if self._level >= DETAILS:
             print(f"{'':6} predicted fall {step.predicted:.3e}")
-            for name, vector in (("x", point.x), ("rows", point.rows)):
-                print(f"{'':6} {name:4}", np.array2string(vector, 120, 8, prefix=" " * 12, threshold=100))
+            is_named = isinstance(self._space, NamedSpace)
+            print(f"{'':6} x   ", self._space.decode(point.x) if is_named else _in_lines(point.x))
+            print(f"{'':6} rows", _in_lines(point.rows))
 
     def evaluated(self, count: int) -> None:
         if self._context.watch.elapsed >= self._bar_due:
@@ -79,3 +82,7 @@ class Progress:
         if self._drawn:
             print(f"\r{'':{self._drawn}}\r", end="", file=sys.stderr, flush=True)
             self._drawn = 0
+
+
+def _in_lines(vector: Vector) -> str:
+    return np.array2string(vector, 120, 8, prefix=" " * 12, threshold=100)

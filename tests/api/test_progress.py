@@ -5,6 +5,7 @@ from scipy.optimize import rosen
 import misqp
 from benchmarks.hock_schittkowski import PROBLEMS
 from misqp.api.history import Recorder
+from misqp.api.space import ArraySpace
 
 
 def solve(**options):
@@ -42,9 +43,9 @@ def test_the_history_falls_to_the_result():
 
 
 def test_a_long_history_is_thinned():
-    recorder = Recorder()
+    recorder = Recorder(ArraySpace(np.zeros(1), None, None))
     for count in range(30_000):
-        recorder.add(count, -count, 0.0, True)
+        recorder.add(count, -count, 0.0, True, np.zeros(1))
     assert len(recorder.history()) <= 10_000
     assert recorder.history().nfev[[0, -1]].tolist() == [0, 29_999]
 
