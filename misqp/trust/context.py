@@ -68,6 +68,15 @@ class Context:
         nested.derivatives.set_structure(Structure(structure.varying, structure.constant))
         return nested
 
+    def successor(self, problem: NonlinearProblem) -> "Context":
+        """For another statement of the same problem, which goes on with this solve's counts, limits and scales."""
+        successor = Context(problem, self.options, self.watch)
+        successor.random, successor.iterations = self.random, self.iterations
+        successor.scales.set_variables(self.scales.variables)
+        successor.derivatives.set_noise(self.derivatives.noise)
+        successor.evaluator.count_on_from(self.evaluator)
+        return successor
+
     def set_default_nodes(self, nodes: int) -> None:
         """Limit the tree of each MIQP subproblem, unless the user has."""
         if not self.options.is_set("branch_bound_steps"):

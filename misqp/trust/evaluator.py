@@ -54,6 +54,10 @@ class Evaluator:
         """Keep this many of the evaluations for later, until this is called again."""
         self._limit = self._full_limit - count
 
+    def count_on_from(self, other: "Evaluator") -> None:
+        """Take over the count and the limit of an evaluator through which this one's points will go."""
+        self.count, self._limit = other.count, other._limit
+
     def point(self, x: Vector) -> Task[Point]:
         return (yield from self.points(x[np.newaxis]))[0]
 
