@@ -1,21 +1,26 @@
 """One solve of a nonlinear model that is given as formulas."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
 
 from misqp.api.minimize import minimize
-from misqp.api.relaxed_report import Table, deliver, explanation, result_at
+from misqp.api.relaxed_report import Table, add_bound, deliver, explanation, result_at
+from misqp.convex.proof import Proof
 from misqp.core.options import Options
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
+from misqp.formula.convex_form import convex_form
 from misqp.formula.definitions import WithoutDefinitions
 from misqp.formula.operations import Op
 from misqp.formula.problem import FormulaProblem
 from misqp.formula.quadratic import is_semidefinite
 from misqp.formula.tape import Tape
+from misqp.miqp.settings import Settings
 from misqp.relaxed.barrier import Ending
 from misqp.relaxed.continuous import FINEST, HOT, ContinuousSolver
 from misqp.relaxed.formula_stages import formula_stages
@@ -45,16 +50,32 @@ def solve_formulas(
     reduction = WithoutDefinitions(problem)
     state = _state(reduction.problem, options, watch, reduction.constant)
     with np.errstate(all="ignore"):
-        claim = guarded(state, lambda: search_and_settle(state, options["search_effort"], formula_stages))
+        proof, effort = _proof(state, options, reduction.constant), options["search_effort"]
+        claim = guarded(state, lambda: proof.run(effort) if proof else search_and_settle(state, effort, formula_stages))
         x = reduction.restore(state.best.x)
         if problem.uses(_KINKED) and problem.n <= _SMALL and claim is Status.LOCAL:
             return _from_values(problem, x, options, watch, row_name)
         judge = ContinuousSolver(problem, DEFAULT_TOL, watch)
-        detail = explanation(claim, state.solver)
+        detail = explanation(claim, state)
         result = result_at(judge, x, claim, detail, row_name, nit=state.solver.iterations)
+        if proof is not None:
+            add_bound(result, proof.bound + reduction.constant, proof.nodes, proof.declared and proof.refuted)
         if result.success:
             result.update(_multipliers(judge, x))
     return deliver(result, options["print_level"], watch)
+
+
+def _proof(state: State, options: Options, constant: float) -> Proof | None:
+    """None unless the problem is convex, by the rules or by the user's word."""
+    problem = state.problem
+    assert isinstance(problem, FormulaProblem)
+    shown = convex_form(problem, *state.box)
+    form = shown or (convex_form(problem, *state.box, declared=True) if options["convex"] else None)
+    if form is None:
+        return None
+    settings = replace(Settings.of(options), constant=constant, print_level=0)
+    has_limit = options["time_limit"] < np.inf or options.is_set("node_limit")
+    return Proof(state, form, settings, declared=shown is None, to_the_end=has_limit)
 
 
 def first_guess(problem: FormulaProblem, quadratic: QuadraticProblem, options: Options, watch: Watch) -> Vector | None:
@@ -95,24 +116,34 @@ def _multipliers(judge: ContinuousSolver, x: Vector) -> dict[str, Vector]:
     return {"multipliers": point.multipliers, "bound_multipliers": np.where(is_held, gradient, 0.0)}
 
 
+def as_functions(problem: FormulaProblem) -> tuple[Callable[[Vector], float], list[Any]]:
+    """The objective and the constraints as `minimize` takes them: the linear rows, and then the others."""
+    parts = problem.parts
+    linear, nonlinear = (np.flatnonzero(parts.is_nonlinear[1:] == kind) for kind in (False, True))
+    cost, bodies = (
+        Tape(problem.graph, problem.n, [problem.functions[i] for i in rows]) for rows in ([0], nonlinear + 1)
+    )
+    sides, constraints = np.array([problem.row_lower, problem.row_upper]), list[Any]()
+    if linear.size:
+        constraints.append(LinearConstraint(parts.linear[linear + 1], *sides[:, linear] - parts.constants[linear + 1]))
+    if nonlinear.size:
+        constraints.append(NonlinearConstraint(lambda x: bodies.values(np.array(x, float)), *sides[:, nonlinear]))
+    return lambda x: float(cost.values(np.array(x, float))[0]), constraints
+
+
 def _from_values(
     problem: FormulaProblem, x0: Vector, options: Options, watch: Watch, row_name: Callable[[int], str]
 ) -> OptimizeResult:
-    parts, graph = problem.parts, problem.graph
-    linear, nonlinear = (np.flatnonzero(parts.is_nonlinear[1:] == kind) for kind in (False, True))
-    cost, bodies = (Tape(graph, problem.n, [problem.functions[i] for i in rows]) for rows in ([0], nonlinear + 1))
-    sides = np.array([problem.row_lower, problem.row_upper])
-    constraints = [LinearConstraint(parts.linear[linear + 1], *sides[:, linear] - parts.constants[linear + 1])]
-    constraints += [NonlinearConstraint(lambda x: bodies.values(np.array(x)), *sides[:, nonlinear])]
+    fun, constraints = as_functions(problem)
     result = minimize(
-        lambda x: cost.values(np.array(x))[0],
+        fun,
         x0,
         integrality=problem.integer,
         bounds=Bounds(problem.lower, problem.upper),
-        constraints=[each for each, rows in zip(constraints, (linear, nonlinear), strict=True) if rows.size],
-        options=Options(options, time_limit=watch.remaining),
+        constraints=constraints,
+        options=Options(options, time_limit=watch.remaining, convex=False),
     )
-    result.multipliers = result.multipliers[np.argsort(np.append(linear, nonlinear))]
+    result.multipliers = result.multipliers[np.argsort(np.argsort(problem.parts.is_nonlinear[1:], kind="stable"))]
     if result.status is Status.NO_FEASIBLE_POINT:
         judge = ContinuousSolver(problem, DEFAULT_TOL, watch)
         result.message = result_at(judge, result.x, result.status, "", row_name).message

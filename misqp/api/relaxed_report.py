@@ -9,15 +9,28 @@ from scipy.optimize import OptimizeResult
 from misqp.api.verdict import NO_POINT, Violation, report
 from misqp.core.status import Interrupted, Status
 from misqp.core.watch import Watch
-from misqp.miqp.progress import SUMMARY, TABLE
+from misqp.miqp.progress import SUMMARY, TABLE, relative_gap
 from misqp.relaxed.continuous import ContinuousSolver, Point
+from misqp.relaxed.state import State
 
 
-def explanation(claim: Status, solver: ContinuousSolver) -> str:
+def explanation(claim: Status, state: State) -> str:
     if claim is not Status.WORK_LIMIT:
         return ""
-    is_spent = solver.iteration_limit is not None and solver.iterations >= solver.iteration_limit
-    return "It is iteration_limit." if is_spent else "The objective keeps falling, so it may be unbounded."
+    if state.solver.iteration_limit is not None and state.solver.iterations >= state.solver.iteration_limit:
+        return "It is iteration_limit."
+    return "The objective keeps falling, so it may be unbounded." if state.diverged else ""
+
+
+def add_bound(result: OptimizeResult, bound: float, nodes: int, is_contradicted: bool) -> None:
+    """Add what a tree has shown of a convex problem, in the fields that `solve_miqp` has for it."""
+    objective = result.fun if result.feasible else np.inf
+    gap = relative_gap(objective, bound)
+    result.update(mip_dual_bound=min(bound, objective), mip_gap=gap, mip_node_count=nodes)
+    if is_contradicted:
+        result.message += " The problem was declared convex, but a point lies below one of its tangents."
+    elif gap < 1 and result.status is not Status.OPTIMAL:
+        result.message += f" The point is within {100 * gap:.3g}% of the optimum."
 
 
 class Table:

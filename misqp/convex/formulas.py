@@ -35,7 +35,7 @@ def solve(
     If convexity is only `declared`, a point that contradicts a tangent ends the proof. The status is then LOCAL, which
     no last look has confirmed, or NO_FEASIBLE_POINT.
     """
-    n, settings = form.quadratic.n, replace(settings, constant=form.constant)
+    n, settings = form.quadratic.n, replace(settings, constant=settings.constant + form.constant)
     if not form.terms.count:
         return solve_miqp(form.quadratic, watch, settings, x0=x0)
     functions = FormulaTangents(form, x0, solve_fixed, declared)

@@ -59,10 +59,11 @@ class Schedule:
             stages += more_stages(state, neighbourhoods) if more_stages else []
         self.accounts = [Account(stage) for stage in stages]
 
-    def run(self, effort: float) -> None:
+    def run(self, effort: float, seconds: float = np.inf) -> None:
         """With no effort, the search ends at its first feasible point."""
-        state = self.state
-        while not state.diverged:
+        state, watch = self.state, self.state.solver.watch
+        end = watch.elapsed + seconds
+        while not state.diverged and watch.elapsed < end:
             patience = self._patience()
             waits = effort if state.best.feasible else max(effort, 1.0)
             if state.work - state.best_since >= waits * max(patience, min(state.best_since, _MOST_PATIENCE)):

@@ -45,5 +45,6 @@ def search_and_settle(state: State, effort: float, more_stages: MoreStages | Non
         state.current = state.best
         polish(state)
     elif state.best.feasible and not settle(state):
+        state.diverged = True
         return Status.WORK_LIMIT
     return claim

@@ -98,7 +98,7 @@ def test_a_point_without_a_value_is_stepped_away_from():
     model, x = model_of(2, bounds=(-3, 6))
     x[1].domain = pyo.Integers
     model.cost = pyo.Objective(expr=x[0] - 2 * pyo.log(x[0]) + 9 / x[1] ** 0.5 + x[1])
-    assert ending(model) == Ending.locallyOptimal
+    assert ending(model) == Ending.optimal
     assert values(x) == pytest.approx([2, 3], abs=1e-4)
 
 

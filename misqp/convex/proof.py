@@ -1,0 +1,105 @@
+"""A convex problem from start to finish: points from the search, and the proof from the tree."""
+
+from dataclasses import dataclass, replace
+from math import inf
+
+import numpy as np
+
+from misqp.convex import formulas
+from misqp.core.problem import Vector
+from misqp.core.status import Status
+from misqp.formula.convex_form import ConvexForm
+from misqp.miqp.settings import Settings, Solution
+from misqp.relaxed.continuous import WARM
+from misqp.relaxed.last_look import polish
+from misqp.relaxed.schedule import Schedule, first_point
+from misqp.relaxed.solve import search_and_settle
+from misqp.relaxed.state import State
+
+# Nodes times the problem's size: for the first tree, which settles most problems, and by default for the second.
+FIRST_TREE_WORK, SECOND_TREE_WORK = 100_000, 200_000_000
+# The search between the two trees has this share of its usual patience, and at most this share of the time left.
+SEARCH_EFFORT, SEARCH_TIME = 0.1, 0.3
+# A bound and an objective, each found to its own solver's accuracy, may disagree by this much, relatively.
+ACCURACY = 1e-6
+
+
+@dataclass
+class Proof:
+    """The answer is `state.best`, and no feasible point has an objective below `bound`.
+
+    With `declared`, convexity is the user's word alone. With `to_the_end`, the user has set a limit, and so there is no
+    default one.
+    """
+
+    state: State
+    form: ConvexForm
+    settings: Settings
+    declared: bool
+    to_the_end: bool
+    bound: float = -inf
+    nodes: int = 0
+    refuted: bool = False
+
+    def run(self, effort: float) -> Status:
+        """Where the tree proves nothing, the point must earn LOCAL as any other."""
+        state, size = self.state, self.form.quadratic.n + self.form.quadratic.m
+        first_point(state)
+        status = Status.NUMERICAL if state.diverged else self._tree(1 + FIRST_TREE_WORK // size)
+        if status is Status.WORK_LIMIT and not self._is_out_of_nodes:
+            Schedule(state).run(SEARCH_EFFORT * min(effort, 10), SEARCH_TIME * state.solver.watch.remaining)
+            status = self._tree(inf if self.to_the_end else SECOND_TREE_WORK // size)
+        if status in (Status.OPTIMAL, Status.TIME_LIMIT, Status.STOPPED) or self._is_out_of_nodes:
+            return status
+        claim = search_and_settle(state, SEARCH_EFFORT if status is Status.INFEASIBLE else effort)
+        self._hold_bound_against_best()
+        return Status.INFEASIBLE if self.bound == inf and claim is Status.LOCAL else claim
+
+    @property
+    def _is_out_of_nodes(self) -> bool:
+        return self.settings.node_limit is not None and self.nodes >= self.settings.node_limit
+
+    def _tree(self, nodes: float) -> Status:
+        state, form = self.state, self.form
+        limit = min(nodes, (inf if self.settings.node_limit is None else self.settings.node_limit) - self.nodes)
+        solution = formulas.solve(
+            form,
+            state.solver.watch,
+            replace(self.settings, node_limit=None if limit == inf else int(limit)),
+            x0=(state.best if state.best.feasible else state.relaxed).x,
+            solve_fixed=self._solve_fixed,
+            declared=self.declared,
+        )
+        self.nodes += solution.nodes
+        self.refuted |= solution.status in (Status.LOCAL, Status.NO_FEASIBLE_POINT)
+        self.bound = max(self.bound, solution.bound + form.constant)
+        if solution.x is not None:
+            state.offer(state.solver.judge(solution.x))
+        if state.best.feasible and not state.solver.watch.expired():
+            polish(state)
+        self._hold_bound_against_best()
+        if solution.status is Status.OPTIMAL and not self._confirms(solution):
+            return Status.NUMERICAL
+        return solution.status
+
+    def _confirms(self, solution: Solution) -> bool:
+        """The tree's tolerances are relative, so a point that passes the caller's must match its objective."""
+        best, claimed = self.state.best, solution.objective + self.form.constant
+        return best.feasible and not self.refuted and best.objective <= claimed + self._allowance()
+
+    def _hold_bound_against_best(self) -> None:
+        best = self.state.best
+        self.refuted |= best.feasible and best.objective < self.bound - 10 * self._allowance()
+        self.bound = -inf if self.refuted else min(self.bound, best.objective if best.feasible else inf)
+
+    def _allowance(self) -> float:
+        best = self.state.best
+        of_rows = 0.0 if best.multipliers is None else float(np.abs(best.multipliers) @ self.state.solver.tolerances)
+        return ACCURACY * (abs(best.objective) + 1e-3) + min(of_rows, 10 * ACCURACY * max(abs(best.objective), 1.0))
+
+    def _solve_fixed(self, x: Vector) -> tuple[Vector, bool]:
+        state = self.state
+        lower, upper = (np.where(state.problem.integer, x, side) for side in state.box)
+        point = state.solver.solve_hard(x, state.problem.tighten(lower, upper) or (lower, upper), WARM)
+        state.offer(point)
+        return point.x, point.feasible
