@@ -1,5 +1,6 @@
 """Solve the quadratic problem of a modelling language, with duals for the rows as the user wrote them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -52,6 +53,10 @@ class SingletonRows:
             upper=upper,
         )
 
+    def renumbered(self, message: str) -> str:
+        """A message about `problem`, with the rows numbered as they were given."""
+        return re.sub(r"(?<=row )\d+", lambda match: str(np.flatnonzero(self._kept)[int(match[0])]), message)
+
     def restore(self, result: OptimizeResult) -> None:
         """Hand each bound's multiplier to the first row that set that bound."""
         multipliers = np.zeros(self._kept.size)
@@ -89,6 +94,7 @@ def solve_quadratic(
         return _solve_mixed(problem, constant, options, x0)
     result = _solve_continuous(problem, constant, options, working_set)
     singletons.restore(result)
+    result.message = singletons.renumbered(result.message)
     return result
 
 

@@ -14,7 +14,7 @@ from misqp.core.extras import MissingExtra
 
 # Each command is a module here with add_arguments(parser) and run(arguments), imported only when it is called for.
 _COMMANDS = {
-    "solve": "Solve an LP, QP, MILP or MIQP from an MPS or QPS file.",
+    "solve": "Solve a model from an MPS, QPS or .nl file.",
     "portfolio": "Choose a portfolio with a limited number of assets from a file of prices.",
 }
 
@@ -31,7 +31,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name from a file may be outside the console's alphabet.
     try:
-        arguments = _parser(words[0] if words else "").parse_args(words)
+        if "-AMPL" in words:
+            arguments = argparse.Namespace(run=importlib.import_module("misqp.cli.ampl").run, words=words)
+        else:
+            arguments = _parser(words[0] if words else "").parse_args(words)
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"misqp: warning: {message}", file=sys.stderr)
             code: int = arguments.run(arguments)
@@ -52,7 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser(command: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="misqp", description="Optimisation with integer variables.")
-    parser.add_argument("--version", action="version", version=f"misqp {misqp.__version__}")
+    parser.add_argument("-v", "--version", action="version", version=f"misqp {misqp.__version__}")
+    parser.epilog = "AMPL, JuMP and Pyomo call it as: misqp STUB -AMPL [NAME=VALUE ...]"
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in _COMMANDS.items():
         # A script that abbreviated a flag would break as soon as a later version added a similar one.

@@ -7,19 +7,24 @@ import math
 import re
 import sys
 import time
+from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
 from misqp.api.miqp import solve_miqp
+from misqp.api.modelled import unread
 from misqp.api.qp import solve_qp
 from misqp.api.quadratic_constraint import QuadraticConstraint
 from misqp.cli.common import ProgressLine, add_option_arguments, check_output, check_suffix, exit_code, options_of
 from misqp.core.options import Options
 from misqp.core.status import Interrupted, Status
+from misqp.core.watch import Watch
 from misqp.io.model import MpsModel
 from misqp.io.mps import read_mps
+from misqp.io.nl.model import NlModel
+from misqp.io.nl.read import SUFFIX, NlFile
 
 # A longer list would push the summary off the screen.
 _MOST_VALUES_SHOWN = 20
@@ -28,7 +33,7 @@ _ROUNDING = 1e-13
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="fixed or free format, plain or gzipped")
+    parser.add_argument("file", metavar="FILE", help="MPS or QPS in fixed or free format, or .nl; plain or gzipped")
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="write the solution as CSV, or the report if FILE ends in .json"
     )
@@ -44,23 +49,51 @@ def run(arguments: argparse.Namespace) -> int:
     options = options_of(arguments)
     check_output(arguments.output, arguments.file, arguments.options_file)
     check_suffix(arguments.output, ".json")
-    model = read_mps(arguments.file)
-    started = time.perf_counter()
+    solve_file = _solve_nl if SUFFIX.search(arguments.file) else _solve_mps
     with (
         ProgressLine("solving", shown=not options["print_level"]) as line,
         redirect_stdout(sys.stderr if arguments.json else sys.stdout),
     ):
-        try:
-            result = _solve(model, options, line)
-        except Interrupted as interruption:
-            result = interruption.result
-    report = _report(model, result, time.perf_counter() - started)
+        result, report = solve_file(arguments.file, options, line)
     try:
         if arguments.output is not None:
             _write(arguments.output, report)
     finally:  # A full disk must not lose the answer too.
         print(_as_json(report) if arguments.json else _as_text(report))
     return exit_code(result.status, result.feasible)
+
+
+def _timed(solve: Callable[[], OptimizeResult]) -> tuple[OptimizeResult, float]:
+    started = time.perf_counter()
+    try:
+        result = solve()
+    except Interrupted as interruption:
+        result = interruption.result
+    return result, time.perf_counter() - started
+
+
+def _solve_nl(path: str, options: Options, _: ProgressLine) -> tuple[OptimizeResult, dict[str, Any]]:
+    """Formulas can take a while to read, so the time limit covers that too."""
+    watch = Watch(options["time_limit"])
+    file = NlFile(path)
+    try:
+        model = file.model(watch)
+    except TimeoutError:
+        size = {"name": "", "variables": file.header.n, "integers": None, "rows": file.header.m, "maximize": None}
+        return (result := unread()), size | _outcome(result, (), watch.elapsed)
+    result, seconds = _timed(lambda: model.solve(Options(options, time_limit=watch.remaining)))
+    return result, _size(model, len(model.row_names)) | _outcome(result, model.variable_names, seconds)
+
+
+def _solve_mps(path: str, options: Options, line: ProgressLine) -> tuple[OptimizeResult, dict[str, Any]]:
+    model = read_mps(path)
+    result, seconds = _timed(lambda: _solve(model, options, line))
+    result.message = _with_names(result.message, model)
+    if result.feasible:
+        result.fun = model.objective(result.x)
+    if model.maximize and "mip_dual_bound" in result:
+        result.mip_dual_bound = -result.mip_dual_bound
+    return result, _size(model, _row_count(model)) | _outcome(result, model.variable_names, seconds)
 
 
 def _solve(model: MpsModel, options: Options, line: ProgressLine) -> OptimizeResult:
@@ -79,28 +112,30 @@ def _row_count(model: MpsModel) -> int:
     return len(model.row_names) + sum(isinstance(each, QuadraticConstraint) for each in others)
 
 
-def _report(model: MpsModel, result: OptimizeResult, seconds: float) -> dict[str, Any]:
-    """Restate the result in the file's terms. What does not apply, or is not finite, is None."""
-    has_point = result.feasible and result.status is not Status.UNBOUNDED
-    bound = result.get("mip_dual_bound")
-    if bound is not None and model.maximize:
-        bound = -bound
+def _size(model: MpsModel | NlModel, rows: int) -> dict[str, Any]:
     return {
         "name": model.name,
-        "variables": model.c.size,
+        "variables": model.integrality.size,
         "integers": int((model.integrality % 2).sum()),
-        "rows": _row_count(model),
+        "rows": rows,
         "maximize": model.maximize,
+    }
+
+
+def _outcome(result: OptimizeResult, names: Sequence[str], seconds: float) -> dict[str, Any]:
+    """The result must be in the file's terms. What does not apply, or is not finite, is None."""
+    has_point = result.feasible and result.status is not Status.UNBOUNDED
+    return {
         "status": result.status.name,
         "success": bool(result.success),
-        "message": _with_names(result.message, model),
-        "objective": _finite(model.objective(result.x)) if has_point else None,
-        "bound": _finite(bound),
+        "message": result.message,
+        "objective": _finite(result.fun) if has_point else None,
+        "bound": _finite(result.get("mip_dual_bound")),
         "gap": _finite(result.get("mip_gap")),
         "nodes": result.get("mip_node_count"),
         "iterations": result.nit,
         "seconds": round(seconds, 6),
-        "x": dict(zip(model.variable_names, (result.x + 0.0).tolist(), strict=True)) if has_point else None,
+        "x": dict(zip(names, (result.x + 0.0).tolist(), strict=True)) if has_point else None,
     }
 
 
@@ -124,9 +159,10 @@ def _as_json(report: dict[str, Any]) -> str:
 
 
 def _as_text(report: dict[str, Any]) -> str:
-    size = f"variables {report['variables']}, integers {report['integers']}, rows {report['rows']}"
+    size = ", ".join(f"{key} {report[key]}" for key in ("variables", "integers", "rows") if report[key] is not None)
+    sense = {True: "maximise; ", False: "minimise; ", None: ""}[report["maximize"]]
     fields = [
-        ("Problem", f"{report['name'] or 'unnamed'} ({'maximise' if report['maximize'] else 'minimise'}; {size})"),
+        ("Problem", f"{report['name'] or 'unnamed'} ({sense}{size})"),
         ("Status", report["status"]),
     ]
     if report["status"] != Status.OPTIMAL.name:

@@ -14,8 +14,6 @@ from misqp.formula.problem import FormulaProblem
 from misqp.miqp.ordered_sets import OrderedSet
 from misqp.plugins.pyomo.translation import ReadingCutShort, Translator
 
-# A computed bound such as 0.3 / 0.1 is meant to admit the whole number beside it.
-BOUND_ROUNDING = 1e-9
 SUPPORTED = (Block, Constraint, Objective, SOSConstraint, Suffix)
 
 
@@ -53,8 +51,6 @@ class PyomoProblem:
                 self.lower[j] = self.upper[j] = value(variable)
                 self.integrality[j] = 0
         integer = self.integrality == 1
-        self.lower[integer] = np.ceil(self.lower[integer] - BOUND_ROUNDING)
-        self.upper[integer] = np.floor(self.upper[integer] + BOUND_ROUNDING)
         start = np.nan_to_num(np.array([variable.value for variable in self.variables], dtype=float))  # None gives NaN.
         row_lower, row_upper = np.array(sides, dtype=float).reshape(-1, 2).T.copy()
         self.formulas = FormulaProblem(graph, functions, row_lower, row_upper, self.lower, self.upper, integer, start)
@@ -66,11 +62,6 @@ class PyomoProblem:
         if len(set(columns)) < len(columns):
             raise ValueError(f"the special ordered set {component.name} lists a variable twice")
         return OrderedSet(np.array(columns, dtype=np.intp), component.level)
-
-    def without_value(self) -> Any:
-        """The first variable or constraint whose sides are crossed, or an integer's that hold no whole number."""
-        crossed = np.append(self.lower > self.upper, self.formulas.row_lower > self.formulas.row_upper)
-        return next(([*self.variables, *self.rows][k] for k in np.flatnonzero(crossed)), None)
 
 
 def _check_supported(block: Any) -> None:

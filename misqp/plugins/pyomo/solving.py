@@ -1,7 +1,6 @@
 """One solve of a Pyomo model, for both of Pyomo's solver interfaces."""
 
 import sys
-import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from pyomo.common.collections import ComponentMap
 from scipy.optimize import OptimizeResult
 
 from misqp import __version__
-from misqp.api.modelled import solve_model_of_formulas
+from misqp.api.modelled import solve_model_of_formulas, unread
 from misqp.core.options import Options
 from misqp.core.problem import Vector
 from misqp.core.status import Status
@@ -20,7 +19,6 @@ from misqp.core.watch import Watch
 from misqp.plugins.pyomo.model import PyomoProblem
 
 VERSION = tuple(int(part) for part in __version__.split(".")[:3])
-CONFLICT_WIDTH = 400
 
 
 @dataclass(frozen=True)
@@ -106,21 +104,6 @@ def _printing_to(logs: Sequence[TextIO]) -> Iterator[None]:
 
 def _solve(model: PyomoProblem, options: Options, warmstart: bool, watch: Watch) -> OptimizeResult:
     if not model.is_read:
-        message = "The time limit was reached while the model was read."
-        return OptimizeResult(status=Status.TIME_LIMIT, message=message, feasible=False)
-    if (item := model.without_value()) is not None:
-        message = f"The bounds of {item.name} leave it no value."
-        return OptimizeResult(status=Status.INFEASIBLE, message=message, feasible=False)
-    result = solve_model_of_formulas(
-        model.formulas, options, watch, lambda i: model.rows[i].name, sets=model.sets, warm=warmstart
-    )
-    if result.status == Status.INFEASIBLE and "multipliers" in result:
-        result.message = _conflict(model, result)
-    return result
-
-
-def _conflict(model: PyomoProblem, result: OptimizeResult) -> str:
-    """What a certificate of infeasibility involves, by the model's own names."""
-    names = [model.rows[i].name for i in np.flatnonzero(result.multipliers)]
-    names += [f"the bounds of {model.variables[j].name}" for j in np.flatnonzero(result.bound_multipliers)]
-    return f"These cannot all hold: {textwrap.shorten(', '.join(names), CONFLICT_WIDTH)}."
+        return unread()
+    names = (lambda i: model.rows[i].name), (lambda j: model.variables[j].name)
+    return solve_model_of_formulas(model.formulas, options, watch, *names, sets=model.sets, warm=warmstart)
