@@ -17,8 +17,8 @@ INTRODUCTION = f"""\
 # Options
 
 Every solver takes `options` as a dict, a list of strings or an `Options` store. Letter case does not matter, and a
-space is the same as an underscore. An option that a solver has no use for is ignored; an unknown name or a value out
-of range is an error.
+space is the same as an underscore. An unknown name or a value out of range is an error, and an option that a call
+has [no use for](#which-call-uses-which) is ignored.
 
 ```python
 import misqp
@@ -32,6 +32,18 @@ options["mip_rel_gap"] = 1e-6
 options.set("Time Limit = DEFAULT")  # Resets one option; so does the value None.
 options.set("Defaults")  # Resets them all.
 ```
+
+## Which call uses which
+
+| call | options that act | of those, with no effect |
+| --- | --- | --- |
+| `solve_qp` | [general](#general) | |
+| `solve_miqp` | general, and [branch and cut](#branch-and-cut) | `iteration_limit`; `warm_starts` where it branches directly on on/off variables, which it does only under the `auto` rules |
+| `select`, `frontier` and `track` | the same | `iteration_limit`, `branching_rule`, `improved_bounds` and `warm_starts`; `best_of_two` is `depth_first` |
+| `minimize`, `Optimizer` and h02da | all; those of branch and cut apply to the local run's subproblems | `node_limit`, for which there is `branch_bound_steps` |
+
+A nonlinear model given as formulas has no local run, and ignores its options, unless it is solved from its values.
+Setting `max_evaluations` or `checkpoint` asks for that.
 
 ## Option files
 
