@@ -90,7 +90,7 @@ class MISQP(ConicSolver):
 
     MIP_CAPABLE = True
     BOUNDED_VARIABLES = True
-    SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = (*ConicSolver.SUPPORTED_CONSTRAINTS, SOC)
+    SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC]  # noqa: RUF012
 
     # CVXPY drops its compiled problem and the warm start when the solver differs from that of the last solve.
     def __eq__(self, other: object) -> bool:
@@ -194,7 +194,7 @@ def _problem(data: dict[str, Any]) -> QuadraticProblem:
     if impossible:
         b, g = np.where(np.isinf(b), 0.0, b), np.where(g == -np.inf, np.inf, g)
         lower[lower == np.inf], upper[upper == -np.inf] = -np.inf, np.inf
-    rows = [(A[: dims.zero], b, b), (A[dims.zero : linear], -np.inf, g)]
+    rows: list[tuple[Any, Any, Any]] = [(A[: dims.zero], b, b), (A[dims.zero : linear], -np.inf, g)]
     if (crossed := np.flatnonzero(lower > upper)).size:
         rows.append((sparse.eye_array(n, format="csr")[crossed], lower[crossed], np.inf))
         lower[crossed] = -np.inf

@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from misqp.api.minimize import run_minimize
 from misqp.core.options import Options
+from misqp.core.options.table import TABLE
 from misqp.trust.task import Reason
 
 __all__ = ["method"]
@@ -50,6 +51,7 @@ def method(
         As in `misqp.minimize`. Give them in SciPy's ``options``.
     **options
         The rest of SciPy's ``options``: any of misqp's, and SLSQP's ``maxiter``, ``ftol``, ``disp`` and ``iprint``.
+        Others get a warning, as from SciPy's own methods.
 
     Returns
     -------
@@ -68,7 +70,7 @@ def method(
         warnings.warn(f"misqp does not use {' or '.join(names)}", OptimizeWarning, stacklevel=3)
     tol = options.pop("ftol", tol)
     level, shown = options.pop("iprint", 1), options.pop("disp", False)
-    settings = Options(options).with_defaults(print_level=max(level, 0) if shown else 0)
+    settings = Options(_known(options)).with_defaults(print_level=max(level, 0) if shown else 0)
     if type(fun).__name__ == "MemoizeJac":
         # SciPy's wrapper for jac=True remembers one point, so it would run fun twice at most points of a batch.
         fun, jac = fun.fun, True  # type: ignore[attr-defined]
@@ -92,6 +94,19 @@ def method(
     if outcome.reason is Reason.STOPPED:
         result.message = STOPPED_MESSAGE
     return result
+
+
+def _known(options: dict[str, Any]) -> dict[str, Any]:
+    """SciPy asks a custom method to accept any keyword, as later versions may pass more."""
+    known = {}
+    for name, value in options.items():
+        try:
+            TABLE.find(name)
+        except ValueError as error:
+            warnings.warn(f"misqp ignores the {error}", OptimizeWarning, stacklevel=4)
+        else:
+            known[name] = value
+    return known
 
 
 def _broadcast(bounds: Any, n: int) -> Any:

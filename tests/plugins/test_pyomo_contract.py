@@ -127,6 +127,12 @@ def test_options_come_as_strings_too_and_last_for_one_solve():
     assert solver.solve(knapsack(), options={"time_limit": 60}).solver.termination_condition == Ending.optimal
 
 
+def test_results_that_hold_the_solution_can_be_written(tmp_path):
+    results = pyo.SolverFactory("misqp").solve(knapsack(), load_solutions=False)
+    results.write(filename=str(tmp_path / "results.json"), format="json")
+    assert json.loads((tmp_path / "results.json").read_text())["Solution"][1]["Objective"] == {"worth": {"Value": 25}}
+
+
 def test_a_log_file_gets_the_progress(tmp_path, capsys):
     pyo.SolverFactory("misqp").solve(knapsack(), logfile=tmp_path / "log")
     assert "OPTIMAL" in (tmp_path / "log").read_text() and capsys.readouterr().out == ""

@@ -65,8 +65,8 @@ def test_only_disp_prints(capsys):
 def test_what_is_not_used_is_named():
     with pytest.warns(scipy.optimize.OptimizeWarning, match="hess or eps"):
         through_misqp(scipy.optimize.rosen, [0, 0], hess=scipy.optimize.rosen_hess, options={"eps": 1e-6})
-    with pytest.raises(ValueError, match="time_limit"):
-        through_misqp(scipy.optimize.rosen, [0, 0], options={"time_limt": 1})
+    with pytest.warns(scipy.optimize.OptimizeWarning, match="ignores .*'time_limt'.*'time_limit'"):
+        assert through_misqp(scipy.optimize.rosen, [0, 0], options={"time_limt": 0}).success
 
 
 def within(x, *limits):

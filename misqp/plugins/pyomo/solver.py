@@ -135,6 +135,8 @@ class MISQP(OptSolver):
         results = _report(answer)
         results.problem.name, results.solver.name = model.name, self.name
         results.solver.time = results.solver.wallclock_time = time.perf_counter() - began
+        if len(results.solution) and isinstance(model, IBlock):
+            results.solution(0).symbol_map = results._smap  # Only there, since it keeps results from being written.
         if len(results.solution) and load_solutions:
             if isinstance(model, IBlock):
                 model.load_solution(results.solution(0))
@@ -174,21 +176,21 @@ def _report(answer: Answer) -> SolverResults:
         problem.sense = model.objective.sense
     problem.lower_bound, problem.upper_bound = (answer.bound, answer.objective)[:: model.sign]
     if answer.has_point:
-        results.solution.insert(solution := _solution(answer))
-        results._smap = solution.symbol_map
+        results._smap = SymbolMap()
+        results.solution.insert(_solution(answer, results._smap))
     return results
 
 
-def _solution(answer: Answer) -> Solution:
+def _solution(answer: Answer, symbols: SymbolMap) -> Solution:
     solution, model = Solution(), answer.model
     solution.status = SOLUTION_STATUSES.get(answer.status, SolutionStatus.feasible)
     solution.gap = abs(answer.objective - answer.bound) if np.isfinite(answer.bound) else None
-    solution._cuid, solution.symbol_map = False, SymbolMap()
+    solution._cuid = False
 
     def record(table: dict[str, Any], field: str, values: Mapping[Any, float] | None) -> None:
         for item, number in (values or {}).items():
             # A block outside a model, or a kernel's part, need not have a name of its own.
-            symbol = solution.symbol_map.getSymbol(item, lambda item: _unique(item.name, solution.symbol_map))
+            symbol = symbols.getSymbol(item, lambda item: _unique(item.name, symbols))
             table.setdefault(symbol, {})[field] = number
 
     record(solution.variable, "Value", answer.values())
