@@ -35,12 +35,15 @@ options.set("Defaults")  # Resets them all.
 
 ## Which call uses which
 
-| call | options that act | of those, with no effect |
+| call | takes | but ignores |
 | --- | --- | --- |
-| `solve_qp` | [general](#general) | |
-| `solve_miqp` | general, and [branch and cut](#branch-and-cut) | `iteration_limit`; `warm_starts` where it branches directly on on/off variables, which it does only under the `auto` rules |
-| `select`, `frontier` and `track` | the same | `iteration_limit`, `branching_rule`, `improved_bounds` and `warm_starts`; `best_of_two` is `depth_first` |
-| `minimize`, `Optimizer` and h02da | all; those of branch and cut apply to the local run's subproblems | `node_limit`, for which there is `branch_bound_steps` |
+| `solve_qp` | the [general](#general) options | |
+| `solve_miqp` | those, and [branch and cut](#branch-and-cut) | `iteration_limit` |
+| `select`, `frontier`, `track` | the same | `iteration_limit`, `branching_rule`, `improved_bounds`, `warm_starts` |
+| `minimize`, `Optimizer`, h02da | all | `node_limit`, for which there is `branch_bound_steps` |
+
+For portfolios, `best_of_two` is `depth_first`. Under the `auto` rules, `solve_miqp` may branch directly on on/off
+variables, and then ignores `warm_starts` too. In `minimize`, the tree's options apply to the local run's subproblems.
 
 A nonlinear model given as formulas has no local run, and ignores its options, unless it is solved from its values.
 Setting `max_evaluations` or `checkpoint` asks for that.

@@ -90,7 +90,7 @@ class MISQP(ConicSolver):
 
     MIP_CAPABLE = True
     BOUNDED_VARIABLES = True
-    SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC]  # noqa: RUF012
+    SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = (*ConicSolver.SUPPORTED_CONSTRAINTS, SOC)  # type: ignore
 
     # CVXPY drops its compiled problem and the warm start when the solver differs from that of the last solve.
     def __eq__(self, other: object) -> bool:
