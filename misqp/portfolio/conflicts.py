@@ -9,6 +9,7 @@ from misqp.core.problem import Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.miqp.settings import Settings
+from misqp.portfolio.checks import dense
 from misqp.portfolio.goals import Goal
 from misqp.portfolio.model import Effort, Model, Tradeoff
 from misqp.portfolio.solving import Positions, formulate, quoting
@@ -103,8 +104,9 @@ def nearest_activity(model: Model, row: int, effort: Effort) -> float | None:
     problem = model.problem
     lower, upper = problem.row_lower.copy(), problem.row_upper.copy()
     floor, cap, lower[row], upper[row] = lower[row], upper[row], -inf, inf
-    coefficients: Vector = problem.A[row]
-    lifted = replace(model, problem=replace(problem, row_lower=lower, row_upper=upper), mean=coefficients)
+    coefficients: Vector = dense(problem.A[[row]])[0]
+    problem = replace(problem, row_lower=lower, row_upper=upper)
+    lifted = replace(model, problem=problem, mean=coefficients, base_return=0.0)
     sides = [Tradeoff(0.0, 1.0, highest=floor)] * int(floor > -inf) + [Tradeoff(0.0, -1.0, lowest=cap)] * int(cap < inf)
     found = [lifted.minimise(side, effort, node_limit=NODE_LIMIT) for side in sides]
     if any(solution.status not in (Status.OPTIMAL, Status.INFEASIBLE) for solution in found):
