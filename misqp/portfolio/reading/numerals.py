@@ -17,7 +17,7 @@ from misqp.portfolio.reading.sheets import Cell
 NO_PRICE = frozenset(
     ["", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "nan", "nd", "none", "null", "<na>", "missing", "nat"]
 )
-CURRENCY = re.compile(r"^([A-Z]{0,2}[$€£¥₹₩₽]|[A-Z]{3} ) ?| ?[$€£¥₹₩₽]$| [A-Z]{3}$")
+CURRENCY = re.compile(r"(^|(?<=^[-+−]))([A-Z]{0,2}[$€£¥₹₩₽]|[A-Z]{3} ) ?| ?[$€£¥₹₩₽]$| [A-Z]{3}$")
 NUMERAL = {
     mark: re.compile(
         rf"[+-]?(\d+(\{mark}\d*)?|\{mark}\d+)([eE][+-]?\d+)?"
@@ -29,6 +29,7 @@ PLAIN = {mark: str.maketrans({mark: ".", group: None, " ": None, "'": None, "’
 
 # A column made of these alone goes straight to `float`, which is ten times faster.
 SIMPLE = re.compile(r"[-0-9.\n]*")
+DOUBTFUL_COMMA = "The comma in prices such as"
 
 
 class Numbers(NamedTuple):
@@ -117,4 +118,4 @@ def decimal_mark(columns: Sequence[Sequence[Cell]], lines: Sequence[int]) -> tup
         )
     # Every price has one mark and three digits after it. The readings differ by a factor of 1,000 throughout, so
     # they give the same returns.
-    return (".", []) if "." in cell else (",", [f"The comma in prices such as {cell} is read as a decimal mark."])
+    return (".", []) if "." in cell else (",", [f"{DOUBTFUL_COMMA} {cell} is read as a decimal mark."])

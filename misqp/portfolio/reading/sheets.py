@@ -53,11 +53,15 @@ def as_sheets(content: bytes, encoding: str | None) -> list[Sheet]:
     for start, kind in OTHER_FORMATS.items():
         if re.match(start, content):
             raise ValueError(f"this is {kind}. Save the table as CSV, xlsx or Parquet")
-    text, notes = _decode(content, encoding)
+    text, notes = decode(content, encoding)
     return [Sheet(_split(text), notes=notes)]
 
 
-def _decode(content: bytes, named: str | None) -> tuple[str, list[str]]:
+def is_text(content: bytes) -> bool:
+    return not content.startswith((XLS_MARK, ZIP_MARK, PARQUET_MARK))
+
+
+def decode(content: bytes, named: str | None) -> tuple[str, list[str]]:
     encoding = named or encoding_of(content)
     if not named and encoding == "latin-1":
         # Only names can come out wrong, as every code page writes digits the same way.
