@@ -21,6 +21,7 @@ TRADING_DAYS, CALENDAR_DAYS = 252, 365
 # Quarters, months and weeks vary in length, so a measured frequency within this share of theirs is taken for it.
 FREQUENCY_SLACK = 0.15
 USUAL_FREQUENCIES = (1, 2, 4, 12, 26, 52)
+SHRINKAGE_HELPS = "Shrinkage helps."
 KEEP = "To keep one, use only the dates on which it has prices (--start, --end)."
 
 
@@ -91,7 +92,7 @@ def estimate(prices: "pandas.DataFrame", *, shrinkage: bool = False, periods_per
     if not shrinkage and len(returns) <= returns.shape[1]:
         notes.append(
             f"With {len(returns)} returns for {returns.shape[1]} assets the covariance is singular, so the risk of "
-            "the chosen portfolio is understated. Shrinkage helps."
+            f"the chosen portfolio is understated. {SHRINKAGE_HELPS}"
         )
 
     values = returns.to_numpy()

@@ -67,7 +67,6 @@ def read_prices(
         If a file is broken or ambiguous, or holds the fields of just one asset. The message names the line and the
         cause.
     """
-    pandas = require("pandas")
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
     if returns not in (False, True, *UNITS):
@@ -76,12 +75,16 @@ def read_prices(
     if not paths:
         raise ValueError("path is an empty list; it must name a file")
     keep = [keep] if isinstance(keep, str) else list(keep)
+    return read_with_closes(paths, Request(day_first, decimal, encoding, sheet, field, returns, keep))[0]
+
+
+def read_with_closes(paths: list[PathLike], request: Request) -> tuple["pandas.DataFrame", list[Column]]:
+    """The result of `read_prices`, and the unadjusted closes of the assets that have several fields."""
+    pandas, keep, returns = require("pandas"), request.keep, request.returns
     notes: list[str] = []
     sources = sources_of([os.fsdecode(one) for one in paths], notes)
     try:
-        tables, header = gather(
-            sources, Request(day_first, decimal, encoding, sheet, field, bool(returns), keep), notes
-        )
+        tables, header = gather(sources, request, notes)
         columns = _assets(tables, keep, returns, header, notes)
     except ValueError as error:
         raise ValueError(f"{paths[0]}: {error}" if len(sources) == 1 else str(error)) from None
@@ -91,16 +94,13 @@ def read_prices(
     names = [column.name for column in columns]
     prices = without_padding(pandas.DataFrame(values, pandas.DatetimeIndex(days.tolist(), name="date"), names), notes)
     if indices := [name for name in screening.likely_indices(names, values) if name not in keep]:
-        notes.append(
-            f"Like an index, but taken as an asset that can be bought: {listing(indices)}. --exclude NAME leaves it "
-            "out, and --track NAME follows it with the other assets."
-        )
+        notes.append(screening.INDEX_NOTE.format(listing(indices)))
     prices.attrs["notes"] = list(dict.fromkeys(notes))
-    return prices
+    return prices, [column.close for table in tables for column in table if column.close is not None]
 
 
 def _assets(
-    tables: list[list[Column]], keep: list[str], returns: bool | str, header: str, notes: list[str]
+    tables: list[list[Column]], keep: Collection[str], returns: bool | str, header: str, notes: list[str]
 ) -> list[Column]:
     """One column an asset, checked: of prices, or for returns of 1 + r."""
     columns = [column for table in tables for column in table]

@@ -127,6 +127,13 @@ def test_ctrl_c_keeps_the_best_portfolio(command, monkeypatch):
         (["--max-assets", "-1"], "--max-assets"),
         (["--min-assets", "3"], "--min-weight"),
         (["--points", "5"], "--points needs --frontier"),
+        (["--fee", "5"], "--fee needs --holdings or --cash"),
+        (["--cash", "1000", "--cost", "0.1"], "Did you mean 0.1%?"),
+        (["--cash", "1000", "--frontier"], "--frontier cannot be combined with --cash"),
+        (["--max-sharpe", "--max-risk", "10%"], "--max-risk and --max-sharpe each set a goal"),
+        (["--holdings", "XON=10"], "'XON' (did you mean 'XOM'?)"),
+        (["--holdings", "missing.csv"], "missing.csv"),
+        (["--track", "XOM", "--hold-out", "25"], "a share such as 25%"),
         (["--start", "2030-01-01"], "runs from 2023-01-02"),
         (["--output", "prices.csv"], "it is an input"),
         (["--output", "weights.xls"], ".csv or .xlsx"),
@@ -142,3 +149,85 @@ def test_real_prices_with_late_listings(command, shared, capsys):
     assert command("--max-assets", "5", "-o", "weights.csv", file=str(shared / "data/prices/us20.csv.gz")) == 0
     assert "Listed late: BABA (2014-09-19)" in capsys.readouterr().out
     assert np.count_nonzero(pd.read_csv("weights.csv")["weight"]) == 5
+
+
+def trades():
+    return pd.read_csv("trades.csv", index_col=0, dtype=str).map(Decimal)
+
+
+def test_the_trades_add_up_to_the_cent_and_can_be_read_back(command, prices, tmp_path, capsys):
+    (tmp_path / "mine.txt").write_text("xom 120\n700 35.5\ncash 250.10\n")
+    words = ["--fee", "4.95", "--cost", "0.1%", "--lot-size", "5", "--max-trades", "4", "-o", "trades.csv"]
+    assert command("--holdings", "mine.txt", "--cash", "1,000", "--max-weight", "40%", *words, "--plot", "t.svg") == 0
+    table = trades()
+    cash, assets = table.loc["(cash)"], table.drop("(cash)")
+    assert table["value"].sum() + table["costs"].sum() == 0 and cash["shares_before"] == Decimal("1250.10")
+    assert all(table["shares_before"] + table["trade"] == table["shares_after"]) and cash["shares_after"] >= 0
+    assert max(abs(assets["price"] * assets["trade"] - assets["value"])) < Decimal("0.01")
+    assert float(assets["price"]["XOM"]) == prices["XOM"].iloc[-1] and assets["weight_after"].max() <= 0.4
+    assert f"= {cash['shares_after']:,}" in capsys.readouterr().out and "Sold" in (tmp_path / "t.svg").read_text()
+
+    (tmp_path / "trades.csv").rename("earlier.csv")
+    assert command("--holdings", "earlier.csv", "--max-trades", "0", "--max-cash", "2%", "-o", "trades.csv") == 0
+    assert "other prices" not in capsys.readouterr().out
+    held = table["shares_after"]
+    assert trades()["shares_before"].to_dict() == held[held != 0].to_dict()
+
+
+def test_names_stay_text_in_a_workbook_of_trades(command):
+    assert command("--cash", "100000", "-o", "trades.xlsx") == ExitCode.SOLVED
+    cells = openpyxl.load_workbook("trades.xlsx").active["A"][1:-1]
+    assert {(cell.value, cell.data_type) for cell in cells} == {(name, "s") for name in NAMES}
+
+
+def test_trades_are_at_the_close_and_returns_from_the_adjusted_price(command, prices, capsys):
+    closes = (prices[::-1].set_axis(prices.index) / 2).round(2)
+    pd.concat({"Adj Close": prices, "Close": closes.astype("float32").astype(float)}, axis=1).to_csv("both.csv")
+    assert command("--cash", "1e6", "--end", "2023-08-31", "-o", "trades.csv", file="both.csv") == ExitCode.SOLVED
+    assert float(trades()["price"]["XOM"]) == closes["XOM"]["2023-08-31"]
+    assert "Traded at the close" in capsys.readouterr().out
+
+
+def test_prices_that_may_not_be_what_shares_cost_are_pointed_out(command, prices, tmp_path, capsys):
+    (tmp_path / "mine.csv").write_text("Symbol,Qty,Value\nXOM,100,500\n")
+    (100 * prices / prices.iloc[0]).to_csv("rebased.csv")
+    command("--holdings", "mine.csv", file="rebased.csv")
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "as if rebased" in printed and "XOM (5.00 against" in printed
+    (20 * prices).map("{:,.0f}".format).to_csv("yen.csv")
+    assert command("--cash", "1e6", file="yen.csv") == ExitCode.BAD_INPUT and "--decimal" in capsys.readouterr().err
+
+
+def test_the_goals_are_those_of_select(command, prices):
+    moments = misqp.portfolio.estimate(prices)
+    for words, goal in (
+        (["--max-sharpe", "--risk-free", "2%"], {"max_sharpe": True, "risk_free": 0.02}),
+        (["--max-risk", "13%"], {"max_risk": 0.13}),
+        (["--benchmark", "XOM=50%, 0700=30%, nestle=20%"], {"benchmark": {"XOM": 0.5, "0700": 0.3, "Nestlé": 0.2}}),
+    ):
+        assert command(*words, "--max-assets", "2", "-o", "weights.csv") == ExitCode.SOLVED
+        expected = misqp.portfolio.select(moments.mean, moments.covariance, max_assets=2, **goal)
+        np.testing.assert_allclose(written(), expected.weights, atol=1e-6)
+
+
+@pytest.fixture
+def with_index(prices):
+    """The index is 70% XOM and 30% 0700 until the last 40 returns, and then all Nestlé."""
+    returns = prices.pct_change().fillna(0)
+    index = np.append((0.7 * returns["XOM"] + 0.3 * returns["0700"])[:-40], returns["Nestlé"][-40:])
+    prices.assign(Index=1000 * (1 + index).cumprod()).to_csv("indexed.csv")
+    return (returns @ [-1, 0, 0.3, 0, 0, 0.7])[-40:].std() * 252**0.5
+
+
+def test_a_tracker_is_fitted_without_the_part_that_is_held_out(command, with_index, capsys, tmp_path):
+    words = ["--track", "Index", "--max-assets", "2", "--hold-out", "20%", "-o", "weights.csv", "--plot", "k.svg"]
+    assert command(*words, file="indexed.csv") == ExitCode.SOLVED
+    assert list(written()) == [0, 0, 0.3, 0, 0, 0.7]
+    assert f"Held out   {with_index:.2%}" in capsys.readouterr().out and "Held out" in (tmp_path / "k.svg").read_text()
+
+
+def test_a_tracker_can_be_bought_in_shares(command, with_index):
+    words = ["--track", "Index", "--cash", "1e6", "--max-assets", "2", "--end", "2023-07-31", "-o", "trades.csv"]
+    assert command(*words, file="indexed.csv") == ExitCode.SOLVED
+    weights = trades()["weight_after"].astype(float).to_dict()
+    assert weights == pytest.approx({"XOM": 0.7, "0700": 0.3, "(cash)": 0}, abs=1e-3)

@@ -25,6 +25,7 @@ class Column:
 
     `fault` is the line, the text and the cause of the first cell that could not be read. It matters only if the column
     is used. `place` counts the sheet's columns from 1, and `origin` names the file where there are several.
+    `close` is the asset's price as it was quoted, where these numbers may be adjusted.
     """
 
     days: Days
@@ -36,6 +37,7 @@ class Column:
     name: str = ""
     field: str = ""
     origin: str = ""
+    close: "Column | None" = None
 
     @cached_property
     def step(self) -> float:

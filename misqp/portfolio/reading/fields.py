@@ -1,6 +1,7 @@
 """Take one field of each asset: the adjusted close if there is one."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,8 +38,13 @@ def choose_fields(columns: list[Column], wanted: str | None, returns: bool, note
             best = group[0]
         if best is None:
             notes.append(f"Left out, as it has only {listing(repr(column.field) for column in group)}: {name}.")
+        elif given or returns:
+            chosen.append(best)
         else:
-            chosen.append(best if given or returns else _adjusted(best, group, notes))
+            closes = (column for field in (Field.CLOSE, Field.PRICE) for column in group if rank(column) == field)
+            close = replace(next(closes, best))
+            chosen.append(_adjusted(best, group, notes))
+            chosen[-1].close = close
     return chosen
 
 

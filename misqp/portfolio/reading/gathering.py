@@ -30,7 +30,7 @@ class Request:
     encoding: str | None
     sheet: str | None
     field: str | None
-    returns: bool
+    returns: bool | str
     keep: Collection[str]
 
 
@@ -70,7 +70,7 @@ def gather(sources: list[Source], request: Request, notes: list[str]) -> tuple[l
     earlier: dict[tuple[int, str, str], Column] = {}
     for one in found:
         try:
-            chosen = choose_fields(one.table.columns, request.field, request.returns, notes)
+            chosen = choose_fields(one.table.columns, request.field, bool(request.returns), notes)
         except ValueError as error:
             raise ValueError(f"{one.origin}{error}") from None
         pairs = [(earlier.get((one.file, one.sheet, column.name)), column) for column in chosen]
@@ -83,7 +83,7 @@ def gather(sources: list[Source], request: Request, notes: list[str]) -> tuple[l
             continue
         tables.append(chosen)
         earlier = {(one.file, one.sheet, column.name): column for column in chosen} | earlier
-    notes += describe_fields([column for table in tables for column in table], everything, request.returns)
+    notes += describe_fields([column for table in tables for column in table], everything, bool(request.returns))
     first = found[0].table
     return tables, " ".join([first.title, *(label for level in first.levels for label in set(level.labels))])
 

@@ -16,6 +16,10 @@ HIGHEST_RATE, RATE_VOLATILITY = 25.0, 1.5
 USUAL_RATE = 8.0
 # An index explains this much more of the other assets' average move than the best of them does.
 INDEX_LEAD = 0.15
+INDEX_NOTE = (
+    "Like an index, but taken as an asset that can be bought: {}. --exclude NAME leaves it out, and --track NAME "
+    "follows it with the other assets."
+)
 
 
 def screen(
