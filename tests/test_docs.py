@@ -63,7 +63,9 @@ def test_the_sample_of_misqp_solve_prints_what_is_shown(tmp_path, monkeypatch, c
 def test_the_samples_of_misqp_portfolio_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     steps = np.random.default_rng(0).normal(1.001, 0.01, (60, 8))
-    prices = pd.DataFrame(steps.cumprod(axis=0), pd.bdate_range("2024-01-01", periods=60), ["XOM", "CVX", *"ABCDEF"])
+    names = ["XOM", "CVX", "AAPL", "GE", *"ABC", "SPX"]
+    prices = pd.DataFrame(50 * steps.cumprod(axis=0), pd.bdate_range("2024-01-01", periods=60), names)
+    Path("holdings.txt").write_text(TEXT_SAMPLE.search(text_of(ROOT / "docs/portfolios.md"))[1])
     prices.to_csv("prices.csv")
     prices.to_excel("prices.xlsx")
     prices.pct_change().to_csv("returns.csv")
