@@ -4,7 +4,7 @@ import numpy as np
 
 from misqp.core.intervals import Box
 from misqp.core.problem import Vector
-from misqp.trust.problem import NonlinearProblem
+from misqp.trust.problem import Indices, NonlinearProblem
 
 # Below this a bend is none, and its formula would lose its digits.
 STRAIGHT = 1e-3
@@ -15,7 +15,8 @@ class Cube:
 
     With t the share of the way across the box, u = log(1 + (eᵇ − 1) t) / b. The bend b = log(upper / lower) makes u
     the logarithm of a positive variable, in which most laws of engineering are nearly linear. An axis in a linear row
-    stays straight, so that the row stays linear, and so does one that can leave the box.
+    stays straight, so that the row stays linear, and so does one that can leave the box. For a catalogue t is measured
+    in its sizes.
 
     Attributes
     ----------
@@ -23,6 +24,10 @@ class Cube:
         The linear rows in u, as a matrix and its two sides.
     natural_bend : ndarray
         The bend before anything is known of the functions.
+    categories : list of ndarray
+        The binaries of each. `variable` gives each axis the first axis of its category, or else itself.
+    count : int
+        Of the variables, where a category is one.
     """
 
     def __init__(self, problem: NonlinearProblem, box: Box) -> None:
@@ -38,6 +43,8 @@ class Cube:
         # A count from 0 is often a place in a list of sizes.
         first = self._low + (self.integer & (self._low == 0))
         self.natural_bend = np.log1p(self._width / np.where(self.bendable & (first > 0), first, np.inf))
+        self.is_positive = self.lower > 0
+        self._read_coding(problem)
         self.set_bend(self.natural_bend)
 
         A, offset = problem.A[:, free] * self._width, problem.A @ self.embed(self._low)
@@ -45,6 +52,29 @@ class Cube:
         moves = size > 0
         sides = [(side - offset)[moves] / size[moves] for side in (problem.row_lower, problem.row_upper)]
         self.rows = np.ascontiguousarray(A[moves] / size[moves, np.newaxis]), sides[0], sides[1]
+
+    def _read_coding(self, problem: NonlinearProblem) -> None:
+        coding, self.variable = problem.coding, np.arange(self.n)
+        self.categories: list[Indices] = [np.searchsorted(self.free, columns) for columns in coding.categories]
+        for axes in self.categories:
+            self.variable[axes] = axes[0]
+        self.count = np.unique(self.variable).size
+        self.natural_bend[np.isin(self.free, list(coding.logarithms))] = 0.0
+        self._catalogues = np.searchsorted(self.free, list(coding.catalogues))
+        # One rising table serves all the catalogues: the k-th has its shares, from 0 to 1, moved up by 2k.
+        self._shift, self._table = 2.0 * np.arange(self._catalogues.size), np.empty((2, 0))
+        for j, shift, sizes in zip(self._catalogues, self._shift, coding.catalogues.values(), strict=True):
+            self.is_positive[j] = sizes[0] > 0
+            self.natural_bend[j] = np.log(sizes[-1] / sizes[0]) if sizes[0] > 0 else 0.0
+            shares = [np.linspace(0.0, 1.0, sizes.size), (sizes - sizes[0]) / np.ptp(sizes)]
+            self._table = np.hstack([self._table, shift + np.array(shares)])
+
+    def _looked_up(self, t: Vector, known: Vector, wanted: Vector) -> Vector:
+        """Between shares of a catalogue's positions and shares of its sizes."""
+        if self._catalogues.size:
+            t, shares = t.copy(), np.clip(t[..., self._catalogues], 0.0, 1.0)
+            t[..., self._catalogues] = np.interp(shares + self._shift, known, wanted) - self._shift
+        return t
 
     def set_bend(self, bend: Vector) -> None:
         self.bend, self._is_bent = bend, np.abs(bend) > STRAIGHT
@@ -59,18 +89,25 @@ class Cube:
         return whole
 
     def coordinates(self, x: Vector) -> Vector:
-        t = (x - self._low) / self._width
+        t = self._looked_up((x - self._low) / self._width, *self._table)
         return np.where(self._is_bent, np.log1p(self._growth * t) / self._b, t) if self._has_bends else t
 
     def relaxed(self, u: Vector) -> Vector:
         """The inverse of `coordinates`."""
         t = np.where(self._is_bent, np.expm1(self._b * u) / self._growth, u) if self._has_bends else u
-        return self._low + self._width * t
+        return self._low + self._width * self._looked_up(t, *self._table[::-1])
 
     def point(self, u: Vector) -> Vector:
         """The nearest point at which the functions may be called."""
         x = np.minimum(np.maximum(self.relaxed(u), self.lower), self.upper)
         return np.rint(x, out=x, where=self.integer) + 0.0
+
+    def choose(self, u: Vector) -> Vector:
+        """As `point`, with each category at the choice whose coordinate is the largest."""
+        x = self.point(u)
+        for axes in self.categories:
+            x[..., axes] = np.eye(axes.size)[u[..., axes].argmax(axis=-1)]
+        return x
 
     def spacing(self, x: Vector) -> Vector:
         """The length in u of a unit step at x."""
@@ -97,4 +134,11 @@ class Cube:
         low, high = self.coordinates(region.lower), self.coordinates(region.upper)
         half = np.where(self.integer, 0.5 * (high - low) / np.maximum(region.upper - region.lower, 1.0), 0.0)
         u = np.clip(low - half + shares * (high - low + 2 * half), low, high)
-        return np.clip(self.point(u), region.lower, region.upper)
+        X = np.clip(self.point(u), region.lower, region.upper)
+        for axes in self.categories:
+            if not region.lower[axes].any():
+                allowed = axes[region.upper[axes] > 0]
+                X[..., axes] = axes == allowed[(shares[..., axes[:1]] * allowed.size).astype(int)]
+            else:
+                X[..., axes] = region.lower[axes]
+        return X

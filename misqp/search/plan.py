@@ -1,6 +1,7 @@
 """Which methods one solve uses, and in what order."""
 
 from misqp.search.allowance import Allowance
+from misqp.search.linear_rows import with_linear_rows
 from misqp.search.opening import open_on_surrogates, spend_the_rest
 from misqp.search.schedule import search
 from misqp.trust.context import Context
@@ -23,12 +24,13 @@ def solve(context: Context) -> Task[Reason]:
         start = evaluator.best
     start = yield from prepare(context, start)
     if not allowance.is_dear:
-        method = search if context.options["search_effort"] > 0 else run_with_restarts
-        return (yield from method(context, start)).reason
+        if context.options["search_effort"] == 0:
+            return (yield from run_with_restarts(context, start)).reason
+        return (yield from with_linear_rows(search, context, start)).reason
 
     evaluator.hold_back(allowance.last_look)
     try:
-        run = yield from _up_to_the_limit(search(context, start))
+        run = yield from _up_to_the_limit(with_linear_rows(search, context, start))
     finally:
         evaluator.hold_back(0)
     if run is not None:

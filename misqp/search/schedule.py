@@ -36,7 +36,10 @@ def search(context: Context, start: Point) -> Task[LocalResult]:
     """Make a local run, look for better points, and return the run that ended at the best of them."""
     problem, allowance = context.problem, Allowance(context)
     has_integers = (problem.integer & (problem.lower < problem.upper)).any()
-    first = yield from (_short_run if has_integers else run_with_restarts)(context, start)
+    if not has_integers:
+        first = yield from run_with_restarts(context, start)
+    else:  # The surrogates have tried the integers near a start of theirs, at a fraction of the price.
+        first = yield from _short_run(context, start, fixed=allowance.opens_on_surrogates and start.feasible)
     trial = as_trial(first)
     is_done = allowance.gradient == 1 or (context.evaluator.best.feasible and not allowance.is_global)
     if trial is None or first.reason is Reason.DIVERGED or is_done:
@@ -57,11 +60,12 @@ def search(context: Context, start: Point) -> Task[LocalResult]:
     return LocalResult(point, reason, context.iterations, multipliers)
 
 
-def _short_run(context: Context, start: Point) -> Task[LocalResult]:
+def _short_run(context: Context, start: Point, *, fixed: bool) -> Task[LocalResult]:
     """A first run that leaves the hard combinatorial work to the stages, whose models are better than B."""
     context.set_default_nodes(TRIALS.first_nodes)
     n = context.problem.n
-    return local_run(context, start.x, iterations=min(TRIALS.first_iterations + n // 4, max(TRIALS.first_work // n, 2)))
+    iterations = min(TRIALS.first_iterations + n // 4, max(TRIALS.first_work // n, 2))
+    return local_run(context, start.x, fixed=fixed, iterations=iterations)
 
 
 def _has_no_point(state: State) -> bool:
@@ -104,8 +108,9 @@ def _take_turns(state: State, stages: dict[str, Stage], patience: float) -> Task
         if state.beats(state.best, state.incumbent.point):
             yield from state.solve(state.best.x)
         budget.charge_calls()
-        # A proof rests on sampled evidence, so a user who asks for more effort gets it regardless.
-        if report.proved and budget.effort <= 1:
+        # A proof rests on sampled evidence, so a user who asks for more effort gets it regardless. Without integers,
+        # the search itself was asked for.
+        if report.proved and budget.effort <= 1 and state.integer.any():
             return True
 
         gained = state.beats(state.best, mark)
@@ -149,6 +154,8 @@ def _plan(state: State) -> Task[dict[str, Stage]]:
     allowance = state.budget.allowance
     if allowance.fits_surrogates:
         stages["surrogate"] = Surrogates(state)
+    if allowance.is_dear or allowance.uses_all:
+        stages["scans"] = Scans(state)
     if allowance.uses_all:
-        stages["evolution"], stages["scans"] = Evolution(state), Scans(state)
+        stages["evolution"] = Evolution(state)
     return {name: stage for name, stage in stages.items() if name in TURNS.shares}

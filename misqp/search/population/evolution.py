@@ -11,6 +11,7 @@ from misqp.search.population.settings import EVOLVING
 from misqp.search.sampling import finite_box, onto_rows
 from misqp.search.stage import Report
 from misqp.search.state import State
+from misqp.trust.problem import Indices
 from misqp.trust.task import Task
 from misqp.trust.tolerances import RESOLUTION
 
@@ -20,8 +21,10 @@ class Evolution:
 
     def __init__(self, state: State) -> None:
         self._state, self._cube = state, Cube(state.problem, finite_box(state.context))
-        cube, self.promise = self._cube, state.budget.allowance.length
-        is_wide = (cube.lower > 0) & (cube.natural_bend > math.log(EVOLVING.decades))
+        cube, problem = self._cube, state.problem
+        has_equations = (problem.nonlinear_lower == problem.nonlinear_upper).any()
+        self.promise = state.budget.allowance.length * (EVOLVING.promise_with_equations if has_equations else 1.0)
+        is_wide = cube.is_positive & (cube.natural_bend > math.log(EVOLVING.decades))
         cube.set_bend(cube.natural_bend * is_wide)
         self._growth, self._spent = EVOLVING.first_growth, {"wide": 0, "narrow": 0}
         self._kind, self._run = self._begin()
@@ -79,13 +82,15 @@ class EvolutionRun:
     def generation(self) -> Task[int]:
         """Evaluate one, and return its size."""
         state, cube, distribution = self._state, self._cube, self._distribution
-        centre = cube.point(distribution.mean)
+        centre = cube.choose(distribution.mean)
         spacing = cube.spacing(centre) * cube.integer
-        distribution.hold_up(min(EVOLVING.integer_deviation, distribution.effective / cube.n) * spacing)
+        # A choice changes when two of its coordinates cross, which takes √2 times the deviation that a binary needs.
+        least = np.where(np.bincount(cube.variable)[cube.variable] > 1, math.sqrt(2), spacing)
+        distribution.hold_up(min(EVOLVING.integer_deviation, distribution.effective / cube.count) * least)
         # An integer at a bound has the room of any other value.
         low, high = cube.coordinates(cube.lower) - spacing / 2, cube.coordinates(cube.upper) + spacing / 2
         U = np.clip(distribution.sample(state.random), low, high)
-        drawn = cube.point(U)
+        drawn = cube.choose(U)
         X = onto_rows(state.context, cube.embed(drawn), state.budget)
         values = yield from state.evaluator.values(X)
         state.budget.charge_calls()
@@ -98,7 +103,7 @@ class EvolutionRun:
         distribution.update(np.where(is_moved, cube.coordinates(X), U))
         return distribution.size
 
-    def _order(self, X: Vector, values: Vector) -> Vector:
+    def _order(self, X: Vector, values: Vector) -> Indices:
         """Best first, by the objective's rank plus a weight times the violation's. Note the best point too."""
         evaluator, problem = self._state.evaluator, self._state.problem
         excess = evaluator.excess(np.hstack([X @ problem.A.T, values[:, 1:]]))

@@ -27,6 +27,8 @@ class Evolving:
     # point, or when it has not gained for this many such spans.
     lag_share: float = 1e-2
     idle_spans: float = 3.0
+    # A factor on the stage's share where there is a nonlinear equation, which no sample will meet.
+    promise_with_equations: float = 0.1
     # The evaluations of one step of the stage, in gradients.
     step_gradients: int = 5
     # A positive variable is sampled by its logarithm if its bounds differ by more than this factor.
@@ -37,10 +39,17 @@ class Evolving:
 class Scanning:
     """Scans along one variable."""
 
-    # The points of a scan: every value of an integer that has no more.
-    points: int = 16
-    # A continuous scan covers a window between this share of the range and all of it.
-    least_window: float = 0.03
+    # An integer with no more values than this is tried at all of them.
+    most_values: int = 16
+    # Otherwise the distances from the best point grow by this ratio, from this share of the range.
+    ratio: float = 1.3
+    nearest: float = 0.015
+    # How many dips are followed in each round, and how often a variable is scanned again while that gains.
+    dips: tuple[int, ...] = (5, 3, 2, 1)
+    repeats: int = 4
+    # A pass solves a separable function or shows that it is none, so the first comes early and failures count heavily.
+    first_promise: float = 16.0
+    promise_fall: float = 0.25
 
 
 EVOLVING, SCANNING = Evolving(), Scanning()

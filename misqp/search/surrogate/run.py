@@ -40,7 +40,7 @@ class SurrogateRun:
 
     @property
     def is_over(self) -> bool:
-        gradient = self._cube.n + 1
+        gradient = self._cube.count + 1
         is_behind = self.best is not self._context.evaluator.best and self._steps > gradient
         patience = RUNNING.behind_gradients if is_behind else RUNNING.idle_gradients
         return self._idle > patience * gradient + RUNNING.idle_steps
@@ -56,7 +56,7 @@ class SurrogateRun:
             aim = Aim(target[0] - RUNNING.least_gain * objective_size, PROPOSING.feasible)
         else:
             aim = Aim(math.inf, max(LESS_VIOLATION * here[1:].max(initial=0.0), PROPOSING.feasible))
-        held = self._held & (self._steps <= cube.n)
+        held = self._held & (self._steps <= cube.count)
         proposer = Proposer(self._context, self._sample, model, cube, rows, x, held, aim, self._multipliers)
         proposals = list(islice(filter(proposer.take, self._proposals(proposer, x, objective_size)), size))
         if not proposals:

@@ -40,7 +40,7 @@ class SurrogateSearch:
         cube, sample, best = self._cube, self._sample, self._evaluator.best
         sample.catch_up(best)
         for radius in RUNNING.design_radii:
-            missing = cube.n + 1 - len(sample.successes)
+            missing = cube.n - len(cube.categories) + 1 - len(sample.successes)
             if missing <= 0:
                 break
             count = self._size * math.ceil(missing / self._size)
@@ -78,25 +78,37 @@ class SurrogateSearch:
         far, kicked = cube.draw(cube.region(x, 1.0), random.random(cube.n)), np.zeros(cube.n, dtype=bool)
         if cube.integer.any() and random.random() < RUNNING.kick:
             j = random.choice(np.flatnonzero(cube.integer))
-            if far[j] == x[j] or random.random() < RUNNING.near_kick:
+            kicked = cube.variable == cube.variable[j]
+            if kicked.sum() > 1:
+                far[kicked] = self._next_choice(x, kicked)
+            elif far[j] == x[j] or random.random() < RUNNING.near_kick:
                 far[j] = cube.next_value(x, j, random)
-            kicked[j] = True
             x, held = np.where(kicked, far, x), kicked
         else:
-            x, held = far, cube.integer & (random.random(cube.n) < RUNNING.held_share)
+            x, held = far, cube.integer & (random.random(cube.n) < RUNNING.held_share)[cube.variable]
         whole, lower, upper = cube.embed(
             np.array([x, np.where(kicked, x, cube.lower), np.where(kicked, x, cube.upper)])
         )
         on_rows = nearest(context, Subspace(context, whole, lower, upper), whole)
         return None if on_rows is None else on_rows[cube.free], held
 
+    def _next_choice(self, x: Vector, category: Mask) -> Vector:
+        """Another choice, among those that have been evaluated the least."""
+        visits = np.where(x[category], np.inf, self._sample.X[:, category].sum(axis=0))
+        return np.eye(visits.size)[(visits + self._random.random(visits.size)).argmin()]
+
 
 class Surrogates:
     """The surrogate search as one stage among others. A step is one run, or a part of a long one."""
 
     def __init__(self, state: State) -> None:
-        self._state, self._search = state, SurrogateSearch(state.context)
-        self.promise = state.budget.allowance.length**-0.5
+        allowance = state.budget.allowance
+        searched = state.best if allowance.opens_on_surrogates else None
+        self._state, self._search, self.promise = (
+            state,
+            SurrogateSearch(state.context, searched),
+            allowance.length**-0.5,
+        )
 
     def step(self) -> Task[Report]:
         state, count = self._state, self._state.evaluator.count

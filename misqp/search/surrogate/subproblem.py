@@ -133,14 +133,19 @@ class Subproblem:
         """
         x, cube, (lower, upper) = base.x, self._cube, self._region
         targets = x + MOVES[:, np.newaxis]
-        kinds, columns = np.nonzero(cube.integer & (lower <= targets) & (targets <= upper))
+        is_open = cube.integer & (lower <= targets) & (targets <= upper)
+        for axes in cube.categories:
+            is_open[:, axes] &= (targets[:, axes] == 1) & ~lower[axes].any()
+        kinds, columns = np.nonzero(is_open)
         steps = np.zeros((columns.size, x.size))
         steps[np.arange(columns.size), columns] = MOVES[kinds]
+        for axes in cube.categories:
+            steps[np.isin(columns, axes), axes[x[axes].argmax()]] = -1.0
         U = cube.coordinates(x + steps)
         values = self._model.predictor.values(U)
         paired = np.lexsort([values @ multipliers, np.abs(MOVES[kinds]) > 1])[: PROPOSING.most_paired]
         pairs = paired[PAIRS[:, : paired.size * (paired.size - 1) // 2]]
-        a, b = pairs[:, columns[pairs[0]] != columns[pairs[1]]]
+        a, b = pairs[:, cube.variable[columns[pairs[0]]] != cube.variable[columns[pairs[1]]]]
         U, values = np.vstack([U, U[a] + U[b] - base.u]), np.vstack([values, values[a] + values[b] - base.values])
         merits = self._sqp.screen(base.u, base.multipliers, U, values)
         order = np.argsort(merits, kind="stable")[: min(PROPOSING.shortlist, np.isfinite(merits).sum())]
