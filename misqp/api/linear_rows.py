@@ -48,6 +48,7 @@ class LinearRows:
         self.plain = np.vstack([A[~computed], sums]), lower_sides, upper_sides
         self.computed = A[computed], lower[computed], upper[computed]
         kept = A[is_kept], lower[is_kept], upper[is_kept], np.abs(constants[is_kept]).sum(axis=1)
+        self.is_kept_equation: Mask = is_kept & (lower == upper)
         self.kept = KeptRows(*kept) if is_kept.any() else None
 
     def computed_at(self, x: Vector) -> Vector:

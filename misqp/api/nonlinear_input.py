@@ -15,7 +15,6 @@ from misqp.api.space import ArraySpace, NamedSpace, Space, check_variables
 from misqp.core.memory import require_memory
 from misqp.core.problem import Vector
 from misqp.trust.cache import Cache, key_of
-from misqp.trust.hard_rows import keeps
 from misqp.trust.problem import Indices, Mask, NonlinearProblem, Scheme
 from misqp.trust.tolerances import DEFAULT_TOL
 
@@ -81,7 +80,8 @@ class NonlinearInput:
 
     def may_call(self, X: Vector) -> Mask:
         """Which points keep the rows that have `keep_feasible`."""
-        return np.ones(len(X), dtype=bool) if self.rows.kept is None else keeps(self.problem, X)
+        kept = self.rows.kept
+        return np.ones(len(X), dtype=bool) if kept is None else kept.hold(self.space.coding.values(X))
 
     def values_from(self, x: Vector, output: Output) -> Vector | None:
         """As `reply`, for all that a call of the functions gave."""
@@ -115,9 +115,12 @@ class NonlinearInput:
             blocks.append(entries.reshape(rows, n) if entries.size else np.full((rows, n), np.nan))
         return np.concatenate([self.space.by_columns(x, np.concatenate(blocks)), self.rows.computed[0]])
 
-    def in_given_order(self, rows: Vector) -> Vector:
-        """Rearrange one value a row from the method's order, linear rows first, to the caller's."""
-        return np.concatenate([np.empty(0)] + [rows[places] for places in self._places()])
+    def multipliers_from(self, multipliers: Vector) -> Vector:
+        """In the caller's order. Differences never leave an equation with `keep_feasible`, and so cannot price it."""
+        if not self.problem.has_derivatives:
+            multipliers, places = multipliers.copy(), self.rows.places(sum(self._nonlinear_sizes or ()))
+            multipliers[places[self.rows.is_kept_equation & (places < multipliers.size)]] = np.nan
+        return np.concatenate([np.empty(0)] + [multipliers[places] for places in self._places()])
 
     def row_name(self, k: int) -> str:
         name, places = next(each for each in zip(self._names, self._places(), strict=True) if k in each[1])

@@ -164,7 +164,7 @@ class NonlinearSolve:
             nit=context.iterations,
             nfev=count,
             njev=evaluator.derivative_count,
-            multipliers=self._inputs.in_given_order(
+            multipliers=self._inputs.multipliers_from(
                 context.multipliers if is_settled else np.full(evaluator.row_lower.size, np.nan)
             ),
             history=self._monitor.recorder.history(),

@@ -132,7 +132,7 @@ class Tables:
         entries = np.linalg.lstsq(features, values, rcond=LATTICE_RESIDUAL)[0]
         errors, fits = np.abs(features @ entries - values).max(axis=0), 1
         limits = np.array([self.lower, self.upper])
-        for r in np.flatnonzero(errors > MODEL_ERROR * spread):
+        for r in np.flatnonzero((errors > MODEL_ERROR * spread) & (spread > 0)):
             # The samples nearest to the row's limits, or to the least objective, count most.
             goals = limits[:, r - 1] if r else self.values[:, 0].min(keepdims=True)
             distance = np.abs(self.values[:, r, np.newaxis] - goals).min(axis=1)

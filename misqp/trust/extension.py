@@ -11,6 +11,7 @@ import numpy as np
 
 from misqp.core.problem import Vector
 from misqp.core.watch import Watch
+from misqp.trust.exchanges import Exchanges, Terms
 from misqp.trust.hard_rows import HardRows
 from misqp.trust.problem import Mask, NonlinearProblem
 from misqp.trust.scales import Scales
@@ -27,7 +28,9 @@ class Stencil(NamedTuple):
 class Extension:
     def __init__(self, problem: NonlinearProblem, scales: Scales, watch: Watch) -> None:
         self._problem, self._scales, self._categories = problem, scales, problem.coding.categories
-        self._rows = None if problem.hard_rows is None else HardRows(problem, watch)
+        rows = problem.hard_rows
+        self._rows = None if rows is None else HardRows(problem, rows, watch)
+        self._exchanges = None if rows is None else Exchanges(problem, rows)
         self._reference: Vector | None = None
 
     def is_callable(self, X: Vector) -> Mask:
@@ -44,9 +47,12 @@ class Extension:
         return self._rows.nearest(x, self._scales.variables)
 
     def stencil(self, x: Vector, best: Vector) -> Stencil | None:
-        """None if the integers of x break a hard row. `best` is a point that has a value."""
+        """None if the integers of x break a hard row beyond repair. `best` is a point that has a value."""
         points, weights, unmeasured = [], [], np.zeros(x.size)
-        for point, weight in self._choices(x, best):
+        terms = [(x, 1.0)] if self._exchanges is None else self._exchanges.terms(x, best)
+        if terms is None:
+            return None
+        for point, weight in [(y, share * part) for z, share in terms for y, part in self._choices(z, best)]:
             if self._rows is None or self._rows.hold(point[np.newaxis])[0]:
                 points.append(point)
                 weights.append(weight)
@@ -66,7 +72,7 @@ class Extension:
         columns = self._rows.on_equations
         return np.where(np.isnan(jacobian[:, columns]).any(axis=1, keepdims=True) & columns, np.nan, jacobian)
 
-    def _choices(self, x: Vector, best: Vector) -> list[tuple[Vector, float]]:
+    def _choices(self, x: Vector, best: Vector) -> Terms:
         """Each binary that is set adds the change from one fixed choice to its own."""
         broken = [columns for columns in self._categories if x[columns].sum() != 1]
         if not broken:

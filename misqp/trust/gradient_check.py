@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from misqp.core.problem import Vector
+from misqp.trust.coding import Coding
 from misqp.trust.context import Context
 from misqp.trust.differences import Derivatives
 from misqp.trust.problem import Indices, Point
@@ -30,7 +31,7 @@ def check_gradients(derivatives: Derivatives, point: Point) -> Task[None]:
     )
     for i, j in np.argwhere(np.abs(supplied - estimate) > allowed)[:1]:
         reason = Reason.WRONG_CONSTRAINT_GRADIENT if i else Reason.WRONG_OBJECTIVE_GRADIENT
-        raise Halt(reason, _in_words(i, j, supplied[i, j], estimate[i, j]))
+        raise Halt(reason, _in_words(derivatives.problem.coding, point, i, j, supplied[i, j], estimate[i, j]))
 
 
 def seems_wrong(derivatives: Derivatives, point: Point) -> Task[bool]:
@@ -72,7 +73,8 @@ def find_wrong_derivative(context: Context, point: Point, sizes: Vector) -> Task
         if fault:
             (i, estimate), j = fault, columns[0]
             is_gross = abs(estimate - supplied[i, j]) * sizes[j] > LOOK.gross_error * context.scales.functions[i]
-            return Fault(_in_words(i, j, supplied[i, j], estimate), is_gross or context.doubts_derivatives)
+            description = _in_words(context.problem.coding, place, i, j, supplied[i, j], estimate)
+            return Fault(description, is_gross or context.doubts_derivatives)
     return None
 
 
@@ -106,6 +108,8 @@ def _contradiction(
     return i, float(supplied[i, j] + misses[0][i] / (step[j] or np.inf))
 
 
-def _in_words(i: int, j: int, supplied: float, estimate: float) -> str:
+def _in_words(coding: Coding, point: Point, i: int, j: int, supplied: float, estimate: float) -> str:
     function = f"nonlinear constraint row {i - 1}" if i else "the objective"
-    return f"jac gives {supplied:.8g} for the derivative of {function} by x[{j}], but differences give {estimate:.8g}"
+    supplied, estimate = supplied / coding.rate(j, point.x), estimate / coding.rate(j, point.x)
+    derivative = f"the derivative of {function} by {coding.name(j)}"
+    return f"jac gives {supplied:.8g} for {derivative}, but differences give {estimate:.8g}"

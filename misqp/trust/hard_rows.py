@@ -10,7 +10,7 @@ from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.qp.solve import solve as solve_qp
-from misqp.trust.problem import Mask, NonlinearProblem
+from misqp.trust.problem import KeptRows, Mask, NonlinearProblem
 from misqp.trust.tolerances import RESOLUTION, VALUE_ROUNDING
 
 # In scales. A polytope that is thinner than this is flat: the QP core resolves no less.
@@ -54,10 +54,9 @@ class _Slice:
 class HardRows:
     """Only continuous variables are moved, so for some values of the integers there is no such point."""
 
-    def __init__(self, problem: NonlinearProblem, watch: Watch) -> None:
-        assert problem.hard_rows is not None
-        self._problem, self._watch = problem, watch
-        self._A, self._lower, self._upper, self._constants = problem.hard_rows
+    def __init__(self, problem: NonlinearProblem, rows: KeptRows, watch: Watch) -> None:
+        self._problem, self._rows, self._watch = problem, rows, watch
+        self._A, self._lower, self._upper, self._constants = rows
         self._continuous = self._A.any(axis=0) & ~problem.integer & (problem.lower < problem.upper)
         self._is_equation = self._lower == self._upper
         self._propagator = Propagator(self._A, self._lower, self._upper, np.zeros(problem.n, dtype=bool))
@@ -71,7 +70,7 @@ class HardRows:
         """
         problem = self._problem
         can_move = (self._continuous & (problem.lower < X) & (problem.upper > X)) @ (self._A.T != 0)
-        return keeps(problem, X, np.where(can_move & ~self._is_equation, -0.25, 1.0))
+        return self._rows.hold(problem.coding.values(X), np.where(can_move & ~self._is_equation, -0.25, 1.0))
 
     def nearest(self, x: Vector, scale: Vector) -> Vector | None:
         """A point near x that keeps the rows. If rounding is all that is wrong, what lies on a bound stays there."""
@@ -112,7 +111,11 @@ class HardRows:
             edge, inner = y + share * (center - y), y + further * (center - y)
             ratio = share / (further - share) if share < 1 else 0.0
         ends = self._problem.snap(np.array([whole(edge), whole(inner)]))
-        return Chord(ends[0], ends[1], ratio, whole(y)) if keeps(self._problem, ends).all() else None
+        return (
+            Chord(ends[0], ends[1], ratio, whole(y))
+            if self._rows.hold(self._problem.coding.values(ends)).all()
+            else None
+        )
 
     def _center(self, part: _Slice, y: Vector, excess: float) -> Vector | None:
         """The point nearest y that lies well inside the inequalities."""
@@ -158,14 +161,6 @@ class HardRows:
         solution = solve_qp(QuadraticProblem(None, -np.eye(1, n + 1, n)[0], A, *limits, *bounds), self._watch)
         depth = float(solution.x[n]) if solution.status is Status.OPTIMAL else -np.inf
         return depth, np.abs(solution.multipliers[-g.size :]) > FLAT
-
-
-def keeps(problem: NonlinearProblem, X: Vector, roundings: Vector | float = 1.0) -> Mask:
-    """Which points break no row by more than this multiple of its rounding."""
-    assert problem.hard_rows is not None
-    (A, lower, upper, constants), values = problem.hard_rows, problem.coding.values(X)
-    activity, rounding = values @ A.T, VALUE_ROUNDING * (np.abs(values) @ np.abs(A.T) + constants)
-    return np.asarray((np.maximum(lower - activity, activity - upper) <= roundings * rounding).all(axis=1))
 
 
 def _onto(E: Vector, e: Vector, y: Vector) -> Vector:

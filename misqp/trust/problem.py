@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from misqp.core.problem import Vector
 from misqp.trust.coding import Coding
-from misqp.trust.tolerances import DEFAULT_TOL
+from misqp.trust.tolerances import DEFAULT_TOL, VALUE_ROUNDING
 
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
@@ -26,6 +26,12 @@ class KeptRows(NamedTuple):
     lower: Vector
     upper: Vector
     constants: Vector
+
+    def hold(self, values: Vector, roundings: Vector | float = 1.0) -> Mask:
+        """Which points break no row by more than this multiple of its rounding."""
+        activity, rounding = values @ self.A.T, VALUE_ROUNDING * (np.abs(values) @ np.abs(self.A.T) + self.constants)
+        excess = np.maximum(self.lower - activity, activity - self.upper)
+        return np.asarray((excess <= roundings * rounding).all(axis=-1))
 
 
 @dataclass(slots=True)

@@ -133,6 +133,8 @@ def test_derivatives_go_by_name():
     result = misqp.minimize(**problem, jac=gradient)
     assert (result.x["rate"], result.x["size"]) == pytest.approx((0.02, 2), rel=1e-5)
     assert result.njev
+    with pytest.raises(ValueError, match=r"gives 5 for the derivative of the objective by 'rate', .* give -5991\.4"):
+        misqp.minimize(**problem, jac=lambda x: gradient(x) | {"rate": 5})
 
 
 def test_a_violated_row_is_named_as_it_was_given():
