@@ -27,7 +27,7 @@ def with_linear_rows(method: Method, context: Context, start: Point) -> Task[Loc
     problem = context.problem
     for _ in range(ATTEMPTS if problem.integer.any() and not problem.coding.categories else 0):
         structure = context.derivatives.structure
-        is_linear = ~structure.varying[1:].any(axis=1) & structure.constant[1:].any(axis=1)
+        is_linear = np.asarray(~structure.varying[1:].any(axis=1) & structure.constant[1:].any(axis=1))
         if not is_linear.any():
             break
         run = yield from _Restatement(context, start, is_linear).run(method)

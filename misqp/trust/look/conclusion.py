@@ -106,8 +106,10 @@ def _blame(fault: Fault) -> Halt:
 
 def _threshold(context: Context, measured: Measurement) -> float:
     """A share of the objective, which a constant in it does not enlarge, nor a minimum of zero bring to nothing."""
-    size = max(float(measured.changes[0]), min(context.scales.objective, 1.0))
-    magnitude = max(min(abs(measured.point.fun), size), min(LOOK.smallest_objective * size, 1.0))
+    usual, point = min(context.scales.objective, 1.0), measured.point
+    near = measured.changes_over(np.clip(np.abs(point.x), LOOK.radius * measured.sizes, measured.sizes))[0]
+    floor = min(LOOK.smallest_objective * max(float(measured.changes[0]), usual), 1.0)
+    magnitude = max(min(abs(point.fun), max(float(near), usual)), floor)
     return LOOK.share_of_tol * context.problem.tol * magnitude + 2 * float(measured.error[0])
 
 

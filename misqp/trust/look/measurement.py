@@ -33,7 +33,10 @@ class Measurement(NamedTuple):
     @property
     def changes(self) -> Vector:
         """The most that each function changes over the size of one variable."""
-        return (np.abs(self.jacobian) * self.sizes + 0.5 * np.abs(self.curvature) * self.sizes**2).max(axis=1)
+        return self.changes_over(self.sizes)
+
+    def changes_over(self, lengths: Vector) -> Vector:
+        return (np.abs(self.jacobian) * lengths + 0.5 * np.abs(self.curvature) * lengths**2).max(axis=1)
 
 
 def measure(context: Context, point: Point, *, trusts_supplied: bool = True) -> Task[Measurement]:
