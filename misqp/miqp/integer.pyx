@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, floor, isinf, rint
 from misqp.core.arena cimport Arena, copy_to_array
 from misqp.miqp.branching cimport Brancher, Split
 from misqp.miqp.domain cimport Domain
-from misqp.miqp.exactness cimport last_resort, row_rounding
+from misqp.miqp.exactness cimport is_exact, last_resort
 from misqp.miqp.heuristics.diving cimport Diver
 from misqp.miqp.heuristics.schedule cimport Heuristics
 from misqp.miqp.pseudocosts cimport DOWN, UP, Pseudocosts
@@ -14,7 +14,7 @@ from misqp.miqp.model cimport MixedProblem
 from misqp.miqp.nodes cimport Decision, Node
 from misqp.miqp.relaxation cimport BRANCHED, CLOSED, ENDLESS, LOST, OPEN, Fate, Relaxation
 from misqp.miqp.subproblem cimport Subproblem
-from misqp.miqp.tolerances cimport FEASIBILITY
+from misqp.miqp.tolerances cimport CANCELLATION, FEASIBILITY
 from misqp.qp.codes cimport CUT_OFF, INFEASIBLE, LOWER, SOLVED, STOPPED, UNBOUNDED, UPPER, Outcome
 
 from numpy import ascontiguousarray
@@ -239,7 +239,7 @@ cdef class IntegerRelaxation(Relaxation):
             return CLOSED
         if not self.split_blindly(children, worst if passed or worst >= 0 else self.culprit()):
             passed = self.subproblem.check.submit(self.model, self.subproblem.x, last_resort())
-            if self.is_one_point() if passed else breaks_integer_row(self.model, self.subproblem.x):
+            if self.is_one_point() if passed else integers_break_row(self.model, self.subproblem.x):
                 return CLOSED
             return CLOSED if passed and self.meets(bound) or self.incumbent.excludes(bound) else LOST
         self.subproblem.submit_rounded()
@@ -311,16 +311,29 @@ cdef class IntegerRelaxation(Relaxation):
             self.watch.abort(error)
 
 
-cdef bint breaks_integer_row(MixedProblem model, const double* x) noexcept nogil:
-    """Whether a whole point misses a row of integers alone, and so through no fault of the QP."""
-    cdef double activity, size, excess, side
-    cdef int i, p
+cdef bint integers_break_row(MixedProblem model, const double* x) noexcept nogil:
+    """Whether the integers of a point miss a row whatever the other variables do, and so through no fault of the QP."""
+    cdef double low, high, a, whole, size, reach, side, excess
+    cdef int i, j, p
+    cdef bint exact
     for i in range(model.rows.count):
-        activity, size = model.rows.activity(i, x), 0
+        whole = size = low = high = 0
+        exact = True
         for p in range(model.rows.start[i], model.rows.start[i + 1]):
-            size += fabs(model.rows.value[p] * x[model.rows.index[p]])
-        side = model.rows.lower[i] if activity < model.rows.lower[i] else model.rows.upper[i]
-        excess = max(model.rows.lower[i] - activity, activity - model.rows.upper[i])
-        if excess > last_resort() + row_rounding(model.rows, i, model.integer, side, size):
+            j, a = model.rows.index[p], model.rows.value[p]
+            if model.integer[j]:
+                whole += a * rint(x[j])
+                size += fabs(a * x[j])
+                exact &= is_exact(a)
+            else:
+                low += a * (model.lower if a > 0 else model.upper)[j]
+                high += a * (model.upper if a > 0 else model.lower)[j]
+        side, reach = model.rows.lower[i], high
+        excess = side - whole - high
+        if not excess > 0:
+            side, reach = model.rows.upper[i], low
+            excess = whole - side + low
+        exact &= is_exact(side) and is_exact(rint(size))
+        if excess > last_resort() * (1 + fabs(reach)) + (0 if exact else CANCELLATION * size):
             return True
     return False

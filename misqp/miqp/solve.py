@@ -10,6 +10,7 @@ from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.miqp import onoff
 from misqp.miqp.explore import explore
+from misqp.miqp.negligible import without_negligible_entries
 from misqp.miqp.progress import Progress
 from misqp.miqp.semi import hull
 from misqp.miqp.settings import Callback, Settings, Solution
@@ -37,6 +38,7 @@ def solve(
     if settings.plain or settings.monitor is not None:
         settings = settings.textbook()
     try:
+        problem = without_negligible_entries(problem)
         solution = _search(problem, watch, settings, x0, cutoff, callback, terms)
         if solution.status is Status.UNBOUNDED:
             return _settle_unbounded(problem, watch, settings, solution, terms)

@@ -1,5 +1,7 @@
 """Residuals and objectives in twice the working precision, for sums whose terms cancel."""
 
+from libc.math cimport INFINITY
+
 from misqp.core.arena cimport Arena, copy_to_array
 from misqp.core.compensated cimport Sum, add_product, add_scaled, rounded
 from misqp.qp.matrix cimport Matrix, Row, row_of, view_matrix
@@ -17,6 +19,23 @@ def affine(M, x, b):
     cdef double* result = arena.doubles(m)
     for i in range(m):
         result[i] = rounded(row_sum(&matrix, i, point, start[i])) if start[i] - start[i] == 0 else start[i]
+    return copy_to_array(result, m, float64)
+
+
+def row_violations(problem, x):
+    """How far each row lies outside its bounds, or zero."""
+    cdef Arena arena = Arena()
+    cdef int i, m = len(problem.row_lower), n = len(x)
+    cdef Matrix A = view_matrix(problem.A, m, n, arena)
+    cdef const double* point = borrow(x, n, arena)
+    cdef const double* lower = borrow(problem.row_lower, m, arena)
+    cdef const double* upper = borrow(problem.row_upper, m, arena)
+    cdef double* result = arena.doubles(m)
+    for i in range(m):
+        if lower[i] > -INFINITY:
+            result[i] = max(-rounded(row_sum(&A, i, point, -lower[i])), 0.0)
+        if upper[i] < INFINITY:
+            result[i] = max(rounded(row_sum(&A, i, point, -upper[i])), result[i])
     return copy_to_array(result, m, float64)
 
 

@@ -39,6 +39,7 @@ def confirm(problem: QuadraticProblem, constant: float, first: QPSolution, exces
     terms = abs(first.objective) + abs(constant) + first.error / ACCEPTABLE  # The last, for an optimum at the origin.
     first.objective += constant
     if first.status is not Status.OPTIMAL:
+        first.objective = accurate.objective(problem, first.x, constant)
         return _certified(problem, first)
     if first.error <= _tolerance(AIM, first.objective, terms) and not (excess > ABSOLUTE and _misses(problem, first.x)):
         return first
@@ -65,6 +66,8 @@ def confirm(problem: QuadraticProblem, constant: float, first: QPSolution, exces
         latest = corrected
         if latest.error <= _tolerance(ACCEPTABLE, latest.objective, terms):
             best = latest
+        elif best.status is Status.NUMERICAL:
+            best = replace(latest, status=Status.NUMERICAL)
         if latest.error <= _tolerance(AIM, latest.objective, terms) and not _misses(problem, latest.x):
             break
     return replace(best, iterations=iterations)
@@ -75,9 +78,7 @@ def _tolerance(share: float, objective: float, terms: float) -> float:
 
 
 def _misses(problem: QuadraticProblem, x: Vector) -> bool:
-    below = accurate.affine(problem.A, -x, problem.row_lower)
-    above = accurate.affine(problem.A, x, -problem.row_upper)
-    return bool(np.any(np.maximum(below, above) > ABSOLUTE + ROW_ROUNDING * (abs(problem.A) @ abs(x))))
+    return bool(np.any(accurate.row_violations(problem, x) > ABSOLUTE + ROW_ROUNDING * (abs(problem.A) @ abs(x))))
 
 
 def _certified(problem: QuadraticProblem, solution: QPSolution) -> QPSolution:
@@ -99,12 +100,12 @@ def _correct(
     moved, priced = shift.problem, shift.priced
     top = max(abs(moved.c).max() * magnification, 0.0 if moved.H is None else moved.H.diagonal().max())
     weight = ldexp(1.0, min(COST_EXPONENT - frexp(top)[1], 500))
-    sides = (moved.row_lower, moved.row_upper, moved.lower, moved.upper)
+    bounds = (moved.row_lower, moved.row_upper, moved.lower, moved.upper)
     magnified = QuadraticProblem(
         None if moved.H is None else weight * moved.H,
         weight * magnification * moved.c,
         moved.A,
-        *(magnification * side for side in sides),  # type: ignore[arg-type]
+        *(magnification * bound for bound in bounds),  # type: ignore[arg-type]
     )
     rows = last.working_set[n:].copy()
     rows[priced] = Side.LOWER

@@ -111,3 +111,40 @@ def test_a_large_entry_does_not_excuse_a_small_one_in_a_proof_of_infeasibility()
     assert not verdict.proves_infeasible(as_problem(None, [0, 0], None, rows), weights)
     assert not verdict.proves_infeasible(as_problem(None, [0, 0], Bounds(-1, 1), rows), weights)
     assert verdict.proves_infeasible(as_problem(None, [0, 0], Bounds(-1, 0.5), rows), weights)
+
+
+def test_all_fields_of_a_price_file_taken_for_assets(shared):
+    prices = np.loadtxt(shared / "data/price_layouts/yf_flattened.csv", delimiter=",", skiprows=1, usecols=range(1, 26))
+    covariance = 252 * np.cov((prices[1:] / prices[:-1] - 1).T)
+    result = portfolio.select(np.zeros(25), covariance, max_assets=3, options={"time_limit": 20})
+    assert (result.status, result.variance) == (Status.OPTIMAL, pytest.approx(0.0052029549, rel=1e-7))
+
+
+def test_what_rounding_left_of_a_zero_is_no_constraint():
+    rows = LinearConstraint([[4, 4], [-1, 1e-16]], [-np.inf, 0], [11, 3.5])
+    result = solve_miqp(None, [1, 1], integrality=1, bounds=[(0, 1), (-1, -1)], constraints=rows)
+    assert (result.status, result.fun) == (Status.OPTIMAL, -1)
+
+
+def test_a_variable_in_tiny_units_keeps_its_entries():
+    rows = LinearConstraint([1, 1e-15], lb=1)
+    result = solve_miqp(None, [1, 1e-16], integrality=[1, 0], bounds=[(0, 1), (0, np.inf)], constraints=rows)
+    assert (result.status, result.fun) == (Status.OPTIMAL, pytest.approx(0.1))
+
+
+def test_rows_far_from_the_origin_hold_to_the_unit():
+    rows = LinearConstraint([[8, 6, 0], [8, 6, 2]], [42e8 + 4, -np.inf], [np.inf, 42e8 + 8])
+    result = solve_miqp(None, [0, 1, 1], integrality=[0, 0, 1], bounds=[(0, 3e8), (3e8, 4e8), (4, 5)], constraints=rows)
+    assert result.status is Status.INFEASIBLE
+
+
+def test_an_objective_that_the_last_digit_of_x_decides_is_not_called_optimal():
+    result = solve_miqp(None, [3e14 + 1], integrality=0, constraints=LinearConstraint([3], lb=1), constant=-1e14)
+    assert (result.status, result.x[0]) == (Status.NUMERICAL, pytest.approx(1 / 3))
+    assert result.mip_dual_bound <= 1 / 3
+
+
+@pytest.mark.parametrize("large", [1e10, 1e13])
+def test_a_slight_gradient_along_slight_curvature_is_followed(large):
+    result = solve_qp(large * np.outer([1, 2], [1, 2]) + np.outer([2, 1], [2, 1]), [-3, -4], bounds=Bounds(-2, 9))
+    assert result.status is Status.NUMERICAL or result.fun == pytest.approx(-2 / 9)

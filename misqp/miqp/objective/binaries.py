@@ -39,7 +39,9 @@ def convexify(model: MixedProblem) -> MixedProblem:
     coupled = block.any(axis=0)
     if coupled.any():
         shift[coupled] -= linalg.eigvalsh(block[np.ix_(coupled, coupled)], subset_by_index=(0, 0))[0]
-    return _shifted(model, problem, binaries, shift + MARGIN * (diagonal[binaries] + shift))
+    # A huge entry is nearly all taken away, and leaves its rounding error behind.
+    margin = MARGIN * (diagonal[binaries] + shift) + 4 * np.spacing(abs(diagonal[binaries]))
+    return _shifted(model, problem, binaries, shift + margin)
 
 
 def raise_bound(root: Subproblem, *, with_equalities: bool = True) -> Subproblem:
