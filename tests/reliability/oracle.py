@@ -8,6 +8,7 @@ from scipy.optimize import milp
 
 from misqp import Status, solve_qp
 from misqp.core.problem import Kind
+from tests.reliability.exact import ranges
 
 TOLERANCE = 1e-6
 
@@ -90,11 +91,6 @@ def least_value(problem):
     return -np.inf
 
 
-def _ranges(kind, lower, upper):
-    on = [(value, value) for value in np.arange(lower, upper + 1)] if kind % 2 else [(lower, upper)]
-    return [*on, (0, 0)] if kind >= Kind.SEMI_CONTINUOUS else on
-
-
 def discrete_optimum(problem):
     """By HiGHS for a plain MILP, and otherwise by trying every choice of the discrete variables."""
     n = problem.n
@@ -103,7 +99,7 @@ def discrete_optimum(problem):
         if status is Status.OPTIMAL:
             return highs(problem, problem.c).fun
         return np.inf if status is Status.INFEASIBLE else -np.inf
-    choices = np.array(list(product(*map(_ranges, problem.integrality, problem.lower, problem.upper))), float)
+    choices = np.array(list(product(*map(ranges, problem.integrality, problem.lower, problem.upper))), float)
     if np.all(problem.integrality % 2):
         points = choices[:, :, 0]
         rows = points @ problem.A.T

@@ -17,6 +17,7 @@ class Problem:
     lower: np.ndarray  # Bounds, then rows.
     upper: np.ndarray
     integrality: np.ndarray
+    constant: float = 0.0
 
     @property
     def n(self):
@@ -27,7 +28,7 @@ class Problem:
         return np.vstack((np.eye(self.n), self.A))
 
     def objective(self, x):
-        return 0.5 * x @ self.H @ x + self.c @ x
+        return 0.5 * x @ self.H @ x + self.c @ x + self.constant
 
     def arguments(self, as_sparse=False):
         """The keyword arguments that solve_qp and solve_miqp share."""
@@ -60,6 +61,7 @@ class Units:
             A=self.rows[:, None] * problem.A * self.columns,
             lower=problem.lower * self.constraints,
             upper=problem.upper * self.constraints,
+            constant=self.objective * problem.constant,
         )
 
 
@@ -75,45 +77,45 @@ def draw_units(rng, problem):
     return Units(columns, factors(len(problem.A), share), factors(1, 0.5)[0])
 
 
-def _whole(rng, shape, density):
+def whole_numbers(rng, shape, density):
     return rng.integers(-4, 5, shape) * (rng.random(shape) < density).astype(float)
 
 
-def _continuous(rng, n, m, rank):
+def draw_continuous(rng, n, m, rank):
     """Many sides pass through one point. Some rows repeat or are empty; sometimes a few are moved to cut it off."""
     density = rng.choice([min(1.0, 3 / n), 0.5, 1.0]) if n < 20 else 4 / n
-    root, A = _whole(rng, (rank, n), density), _whole(rng, (m, n), density)
+    root, A = whole_numbers(rng, (rank, n), density), whole_numbers(rng, (m, n), density)
     for i in np.flatnonzero(rng.random(m) < 0.15):
         A[i] = rng.integers(-2, 3) * A[rng.integers(m)] + rng.integers(2) * A[rng.integers(m)]
-    point = _whole(rng, n, 0.7)
-    values = np.concatenate((point, A @ point + _whole(rng, m, rng.choice([0, 0, 0.3])) / 2))
+    point = whole_numbers(rng, n, 0.7)
+    values = np.concatenate((point, A @ point + whole_numbers(rng, m, rng.choice([0, 0, 0.3])) / 2))
     missing = rng.choice([0.1, 0.4, 0.7])
     below, above = np.where(rng.random((2, n + m)) < missing, np.inf, rng.choice([0, 0, 1, 2, 3, 5], (2, n + m)))
-    return Problem(root.T @ root, _whole(rng, n, 0.8), A, values - below, values + above, np.zeros(n, int))
+    return Problem(root.T @ root, whole_numbers(rng, n, 0.8), A, values - below, values + above, np.zeros(n, int))
 
 
 def lp(rng):
-    return _continuous(rng, rng.integers(1, 13), rng.integers(0, 16), 0)
+    return draw_continuous(rng, rng.integers(1, 13), rng.integers(0, 16), 0)
 
 
 def qp(rng):
     n = rng.integers(1, 13)
-    return _continuous(rng, n, rng.integers(0, 16), rng.integers(1, 2 * n + 1))
+    return draw_continuous(rng, n, rng.integers(0, 16), rng.integers(1, 2 * n + 1))
 
 
 def sparse_qp(rng):
     n = rng.integers(30, 150)
-    return _continuous(rng, n, rng.integers(n // 4, n), rng.choice([0, n // 4, 2 * n]))
+    return draw_continuous(rng, n, rng.integers(n // 4, n), rng.choice([0, n // 4, 2 * n]))
 
 
 def indefinite_qp(rng):
     problem = qp(rng)
-    root = _whole(rng, (2, problem.n), 0.7)
+    root = whole_numbers(rng, (2, problem.n), 0.7)
     problem.H -= root.T @ root
     return problem
 
 
-def _with_integers(rng, problem, count, kinds):
+def with_integers(rng, problem, count, kinds):
     """Make some variables discrete, each with a few values to take."""
     for j in rng.permutation(problem.n)[:count]:
         problem.integrality[j] = rng.choice(kinds)
@@ -130,36 +132,36 @@ def _with_integers(rng, problem, count, kinds):
 
 def milp(rng):
     problem = lp(rng)
-    return _with_integers(rng, problem, rng.integers(1, problem.n + 1), [Kind.INTEGER])
+    return with_integers(rng, problem, rng.integers(1, problem.n + 1), [Kind.INTEGER])
 
 
 def miqp(rng):
     n = rng.integers(1, 8)
-    problem = _continuous(rng, n, rng.integers(0, 6), rng.integers(0, 2 * n + 1))
+    problem = draw_continuous(rng, n, rng.integers(0, 6), rng.integers(0, 2 * n + 1))
     kinds = [Kind.INTEGER] * 4 + [Kind.SEMI_CONTINUOUS, Kind.SEMI_INTEGER]
-    return _with_integers(rng, problem, rng.integers(1, 5), kinds)
+    return with_integers(rng, problem, rng.integers(1, 5), kinds)
 
 
 def binary_qp(rng):
     """Indefinite, which the identity x² = x makes harmless."""
     n, m = rng.integers(2, 11), rng.integers(0, 4)
-    half, A = _whole(rng, (n, n), 0.6), _whole(rng, (m, n), 0.7)
+    half, A = whole_numbers(rng, (n, n), 0.6), whole_numbers(rng, (m, n), 0.7)
     values = A @ rng.integers(0, 2, n)
     lower, upper = np.r_[np.zeros(n), values - rng.choice([0, 2, np.inf], m)], np.r_[np.ones(n), values]
-    return Problem(half + half.T, _whole(rng, n, 1), A, lower, upper, np.ones(n, int))
+    return Problem(half + half.T, whole_numbers(rng, n, 1), A, lower, upper, np.ones(n, int))
 
 
 def indicator_qp(rng):
     """Weights that sum to one, each zero or within a range as its binary says, with a limit on how many are on."""
     k = rng.integers(2, 6)
-    root, eye, none, ones = _whole(rng, (rng.integers(1, 2 * k), k), 1), np.eye(k), np.zeros(k), np.ones(k)
+    root, eye, none, ones = whole_numbers(rng, (rng.integers(1, 2 * k), k), 1), np.eye(k), np.zeros(k), np.ones(k)
     H = np.zeros((2 * k, 2 * k))
     H[:k, :k] = root.T @ root + np.diag(rng.choice([0, 1, 8], k))
     least, most = rng.integers(0, 4, k) / 8, rng.integers(3, 9, k) / 8
     A = np.block([[eye, -np.diag(most)], [-eye, np.diag(least)], [none, ones], [ones, none]])
     lower = np.r_[none, none, np.full(2 * k, -np.inf), rng.choice([0, 0, 2]), 1]
     upper = np.r_[ones, ones, none, none, rng.integers(2, k + 1), 1]
-    c = np.r_[_whole(rng, k, 0.5), _whole(rng, k, rng.choice([0, 0.7]))]
+    c = np.r_[whole_numbers(rng, k, 0.5), whole_numbers(rng, k, rng.choice([0, 0.7]))]
     return Problem(H, c, A, lower, upper, np.repeat([0, 1], k))
 
 
