@@ -11,7 +11,6 @@ import os
 import time
 import weakref
 from collections import deque
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,18 +26,18 @@ FORMAT, LIST_VERSION, NAMED_VERSION = "misqp checkpoint", 1, 2
 # A write survives the death of the process at once. Surviving a power cut takes a sync, which is too slow for each.
 _SECONDS_BETWEEN_SYNCS = 1.0
 _LONGEST_HEADER = 1000
+# A simulation that is run again on another machine may differ by this much, relatively, and still be the same.
+_REPRODUCIBLE = 1e-9
 
 
 class Journal:
     """Opening refuses a file that is not this problem's journal, and does not change it.
 
-    When the functions' digest differs from the file's they may or may not compute something else, and `agrees` is asked
-    whether they reproduce the last recorded values.
+    When the functions' digest differs from the file's they may or may not compute something else, and they must
+    reproduce the last recorded values, to within their `noise`.
     """
 
-    def __init__(
-        self, path: str | os.PathLike[str], inputs: NonlinearInput, agrees: Callable[[Vector, list[Vector]], bool]
-    ) -> None:
+    def __init__(self, path: str | os.PathLike[str], inputs: NonlinearInput, noise: float) -> None:
         self._path, self._inputs, self._space = os.fspath(path), inputs, inputs.space
         self._header = {
             "format": FORMAT,
@@ -53,7 +52,7 @@ class Journal:
         weakref.finalize(self, self._file.close)  # An Optimizer may be dropped in mid-run.
         try:
             self._file.seek(0)
-            self._file.truncate(self._read(agrees))
+            self._file.truncate(self._read(noise))
             if not self._file.seek(0, os.SEEK_END):
                 self._write(self._header)
         except BaseException:
@@ -112,7 +111,7 @@ class Journal:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 
-    def _read(self, agrees: Callable[[Vector, list[Vector]], bool]) -> int:
+    def _read(self, noise: float) -> int:
         """Index the records, and return the length of the file without a torn end."""
         first = self._file.readline(_LONGEST_HEADER)
         if not first.endswith(b"\n") and _line(self._header).startswith(first):
@@ -132,9 +131,19 @@ class Journal:
             end += len(line)
             if not (derivatives or output is None) and self._inputs.may_call(x[np.newaxis])[0]:
                 last = x, output
-        if not has_same_code and last is not None and not agrees(*last):
+        if not has_same_code and last is not None and not self._agrees(*last, noise):
             raise self._refusal("belongs to another problem: the functions no longer give the values that it holds")
         return end
+
+    def _agrees(self, x: Vector, recorded: list[Vector], noise: float) -> bool:
+        simulation = self._inputs.simulation
+        if simulation.objective.fun is None:
+            return True
+        output = simulation.values(x)
+        if output is None or [part.size for part in output] != [part.size for part in recorded]:
+            return False
+        now, then = np.concatenate(output), np.concatenate(recorded)
+        return bool((np.isclose(now, then, _REPRODUCIBLE + 10 * noise, 0.0) | np.isnan(then)).all())
 
     def _check_header(self, line: bytes) -> bool:
         try:

@@ -41,8 +41,6 @@ _CLAIMS = {
     ),
     Reason.FAULTY_DERIVATIVES: (Status.NUMERICAL, ""),
 }
-# A simulation that is run again on another machine may differ by this much, relatively, and still be the same.
-_REPRODUCIBLE = 1e-9
 
 
 @dataclass(slots=True)
@@ -80,7 +78,7 @@ class NonlinearSolve:
         self._context = Context(inputs.problem, self._options, self.watch)
         self._monitor = Monitor(self._context, inputs.space, callback)
         self._slopes: Vector | None = None
-        self._has_begun = False
+        self._has_begun = self._is_outdated = False
         self._final_slopes, self._task = final_slopes, self._method()
         self.batch = Batch(np.empty((0, inputs.problem.n)))
         self._replies: dict[int, Vector | None] = {}
@@ -92,7 +90,7 @@ class NonlinearSolve:
             X, replies, self._unused = as_earlier(inputs, evaluated)
             self._context.evaluator.absorb(X, replies, counted=False)
         if (path := self._options["checkpoint"]) is not None:
-            self._journal = Journal(path, inputs, self._agrees)
+            self._journal = Journal(path, inputs, self._options["noise"] or 0.0)
 
     @property
     def missing(self) -> list[int]:
@@ -113,6 +111,8 @@ class NonlinearSolve:
     def advance(self) -> None:
         """Run the method until it needs a point that the journal lacks. With points still missing, it halts."""
         while True:
+            if self._is_outdated and not (self.batch.derivatives or self.missing):
+                self._begin_again()
             replies, self._replies = self._hand_over(), {}
             try:
                 with np.errstate(all="ignore"):  # Huge values are ordinary input, and the library is silent.
@@ -202,11 +202,7 @@ class NonlinearSolve:
         replayed, skipped = evaluator.count, journal.skipped(points, derivatives)
         held = {k: journal.replay(x, derivatives) for k, x in enumerate(points) if journal.holds(x, derivatives)}
         self._absorb(skipped)
-        if evaluator.count > 2 * replayed:  # Most of what is known came by another path, so go on from its best point.
-            self._absorb([] if derivatives else [(points[k], output) for k, output in held.items()])
-            self._task.close()
-            self._task, self._has_begun, self.batch = self._method(), False, Batch(points[:0])
-            return True
+        self._is_outdated |= evaluator.count > 2 * replayed
         if skipped and not derivatives:
             new = [k for k in range(len(points)) if k not in held]
             room = int(min(max(evaluator.left - len(held), 0), len(new)))
@@ -214,6 +210,19 @@ class NonlinearSolve:
         for k, output in held.items():
             self._accept(k, output)
         return not self.missing
+
+    def _begin_again(self) -> None:
+        """Most of what is known came by another path, so go on from its best point.
+
+        The batch at which the paths parted is finished first. It marks that place in the journal for the next resume.
+        """
+        self._absorb_replies(sorted(self._replies))
+        self._task.close()
+        self._task, self._replies = self._method(), {}
+        self._has_begun = self._is_outdated = False
+
+    def _absorb_replies(self, places: list[int]) -> None:
+        self._context.evaluator.absorb(self.batch.points[places], [self._replies[k] for k in places], counted=True)
 
     def _absorb(self, records: list[tuple[Vector, Output]]) -> None:
         """Keep what the journal knows of points that this run passes by. They were paid for, and so they count."""
@@ -232,8 +241,8 @@ class NonlinearSolve:
         """The replies up to the first that is missing. Any later ones go straight to the evaluator."""
         replies, self._beyond_limit = self._replies, set()
         count = next(k for k in range(len(replies) + 1) if k not in replies)
-        if later := [k for k in replies if k > count]:
-            self._context.evaluator.absorb(self.batch.points[later], [replies[k] for k in later], counted=True)
+        if len(replies) > count:
+            self._absorb_replies(sorted(replies)[count:])
         return [replies[k] for k in range(count)]
 
     def _violation(self, point: Point) -> Violation:
@@ -245,13 +254,3 @@ class NonlinearSolve:
         excess = evaluator.excess(point.rows)
         worst = int(np.where(excess > evaluator.row_tolerance, excess, -np.inf).argmax())
         return Violation(evaluator.largest_excess(point), False, self._inputs.row_name(worst))
-
-    def _agrees(self, x: Vector, recorded: list[Vector]) -> bool:
-        simulation = self._inputs.simulation
-        if simulation.objective.fun is None:
-            return True
-        output, tolerance = simulation.values(x), _REPRODUCIBLE + 10 * (self._options["noise"] or 0.0)
-        if output is None or [part.size for part in output] != [part.size for part in recorded]:
-            return False
-        now, then = np.concatenate(output), np.concatenate(recorded)
-        return bool((np.isclose(now, then, tolerance, 0.0) | np.isnan(then)).all())

@@ -9,6 +9,7 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen, rosen_der
 
 import misqp
+from tests.api import released
 
 SCRIPT = """
 import os, signal, sys
@@ -160,3 +161,40 @@ def test_a_file_of_format_version_1_always_opens(path):
     assert optimizer.done
     assert (optimizer.result.x.tolist(), optimizer.result.fun) == ([1, 1], 1.0625)
     assert path.read_bytes() == content
+
+
+def points_in(content):
+    return [tuple(record["x"]) for record in map(json.loads, content.splitlines()[1:]) if "values" in record]
+
+
+@pytest.mark.parametrize("limit", [10, 150, None])
+@pytest.mark.parametrize(
+    ("name", "best"), [("continuous", 0.36608843595), ("derivatives", 0.0086156507), ("integers", 17.53226731)]
+)
+def test_no_evaluation_of_the_first_release_is_lost(path, name, best, limit):
+    def resume():
+        calls, options = [], {"checkpoint": path, "max_evaluations": limit}
+        result = misqp.minimize(**problem | {"fun": lambda x: calls.append(tuple(x)) or fun(x), "options": options})
+        return result, calls[1:]  # The code is not that of the file, so the first call checks one old point.
+
+    path.write_bytes(content := Path(released.__file__).with_name(f"{name}.jsonl").read_bytes())
+    problem, old = released.PROBLEMS[name], points_in(content)
+    fun = problem["fun"]
+    result, new = resume()
+    assert result.feasible
+    assert result.fun <= best * (1 + 1e-7)
+    assert result.success or limit
+    assert points_in(path.read_bytes()) == old + new
+    assert result.nfev == len(set(old + new)) == len(old + new) <= max(limit or np.inf, len(old))
+    assert path.read_bytes().startswith(content)
+
+    again, new = resume()
+    assert (again.x.tolist(), again.nfev, new) == (result.x.tolist(), result.nfev, [])
+
+
+def test_a_higher_limit_that_changes_the_plan_pays_only_the_difference(path):
+    problem, calls = released.PROBLEMS["integers"], []
+    for limit in (30, 31, 60, 200):
+        options = {"checkpoint": path, "max_evaluations": limit}
+        result = misqp.minimize(**problem | {"fun": lambda x: calls.append(x) or released.cost(x), "options": options})
+        assert result.nfev == len({x.tobytes() for x in calls}) == len(calls) <= limit
