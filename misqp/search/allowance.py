@@ -44,6 +44,11 @@ class Allowance:
         return min(self._limit / (PLANNING.long_gradients * self.gradient), 1.0)
 
     @property
+    def has_equations(self) -> bool:
+        """Nonlinear ones. No sample meets them, and a surrogate only roughly, so they need the exact method."""
+        return bool((self._context.problem.nonlinear_lower == self._context.problem.nonlinear_upper).any())
+
+    @property
     def fits_surrogates(self) -> bool:
         return self.is_dear and 1 < self.gradient <= PLANNING.most_variables + 1
 
@@ -70,4 +75,5 @@ class Allowance:
         if left < needed + self._context.options["batch_size"]:
             return idle >= PLANNING.settled_ratio * found_at or spent * self.gradient >= PLANNING.reserve_ratio * needed
         patience = min(self._effort, PLANNING.most_effort) * max(PLANNING.opening_patience, found_at)
-        return (is_between_runs and idle >= patience) or spent >= PLANNING.opening_gradients
+        longest = PLANNING.equation_gradients if self.has_equations else PLANNING.opening_gradients
+        return (is_between_runs and idle >= patience) or spent >= longest

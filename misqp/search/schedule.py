@@ -39,7 +39,8 @@ def search(context: Context, start: Point) -> Task[LocalResult]:
     if not has_integers:
         first = yield from run_with_restarts(context, start)
     else:  # The surrogates have tried the integers near a start of theirs, at a fraction of the price.
-        first = yield from _short_run(context, start, fixed=allowance.opens_on_surrogates and start.feasible)
+        is_tried = allowance.opens_on_surrogates and start.feasible and not allowance.has_equations
+        first = yield from _short_run(context, start, fixed=is_tried)
     trial = as_trial(first)
     is_done = allowance.gradient == 1 or (context.evaluator.best.feasible and not allowance.is_global)
     if trial is None or first.reason is Reason.DIVERGED or is_done:
@@ -154,7 +155,7 @@ def _plan(state: State) -> Task[dict[str, Stage]]:
     allowance = state.budget.allowance
     if allowance.fits_surrogates:
         stages["surrogate"] = Surrogates(state)
-    if allowance.is_dear or allowance.uses_all:
+    if (allowance.is_dear or allowance.uses_all) and not allowance.has_equations:
         stages["scans"] = Scans(state)
     if allowance.uses_all:
         stages["evolution"] = Evolution(state)

@@ -52,6 +52,9 @@ class Planning:
     opening_patience: float = 4.0
     most_effort: float = 4.0
     opening_gradients: int = 40
+    # With a nonlinear equation it ends sooner, and the stages that use no derivatives get this factor on their shares.
+    equation_gradients: int = 10
+    equation_promise: float = 0.1
     # It ends too after this many runs in a row that found no point to evaluate.
     barren_runs: int = 10
     # What the exact method needs for its scales, for polishing the continuous variables, and for the last look.

@@ -9,6 +9,7 @@ from misqp.search.cube import Cube
 from misqp.search.population.cma import Distribution, usual_size
 from misqp.search.population.settings import EVOLVING
 from misqp.search.sampling import finite_box, onto_rows
+from misqp.search.settings import PLANNING
 from misqp.search.stage import Report
 from misqp.search.state import State
 from misqp.trust.problem import Indices
@@ -21,9 +22,8 @@ class Evolution:
 
     def __init__(self, state: State) -> None:
         self._state, self._cube = state, Cube(state.problem, finite_box(state.context))
-        cube, problem = self._cube, state.problem
-        has_equations = (problem.nonlinear_lower == problem.nonlinear_upper).any()
-        self.promise = state.budget.allowance.length * (EVOLVING.promise_with_equations if has_equations else 1.0)
+        cube, allowance = self._cube, state.budget.allowance
+        self.promise = allowance.length * (PLANNING.equation_promise if allowance.has_equations else 1.0)
         is_wide = cube.is_positive & (cube.natural_bend > math.log(EVOLVING.decades))
         cube.set_bend(cube.natural_bend * is_wide)
         self._growth, self._spent = EVOLVING.first_growth, {"wide": 0, "narrow": 0}

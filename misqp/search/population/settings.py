@@ -27,8 +27,6 @@ class Evolving:
     # point, or when it has not gained for this many such spans.
     lag_share: float = 1e-2
     idle_spans: float = 3.0
-    # A factor on the stage's share where there is a nonlinear equation, which no sample will meet.
-    promise_with_equations: float = 0.1
     # The evaluations of one step of the stage, in gradients.
     step_gradients: int = 5
     # A positive variable is sampled by its logarithm if its bounds differ by more than this factor.

@@ -7,6 +7,7 @@ import numpy as np
 from misqp.core.problem import Vector
 from misqp.search.cube import Cube
 from misqp.search.sampling import finite_box, onto_rows
+from misqp.search.settings import PLANNING
 from misqp.search.stage import Report
 from misqp.search.state import State
 from misqp.search.surrogate.fitter import Fitter
@@ -104,11 +105,8 @@ class Surrogates:
     def __init__(self, state: State) -> None:
         allowance = state.budget.allowance
         searched = state.best if allowance.opens_on_surrogates else None
-        self._state, self._search, self.promise = (
-            state,
-            SurrogateSearch(state.context, searched),
-            allowance.length**-0.5,
-        )
+        self._state, self._search = state, SurrogateSearch(state.context, searched)
+        self.promise = allowance.length**-0.5 * (PLANNING.equation_promise if allowance.has_equations else 1.0)
 
     def step(self) -> Task[Report]:
         state, count = self._state, self._state.evaluator.count

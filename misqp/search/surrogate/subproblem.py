@@ -104,8 +104,8 @@ class Subproblem:
         return self._cube.coordinates(np.minimum(np.maximum(x, self._region.lower), self._region.upper))
 
     def _solve(self, x: Vector, multipliers: Vector) -> Candidate:
-        u, *found = self._sqp.descend(self._inside(x), multipliers, PROPOSING.iterations, PROPOSING.accuracy)
-        return Candidate(self._cube.point(u), u, *found)
+        found = self._sqp.descend(self._inside(x), multipliers, PROPOSING.iterations, PROPOSING.accuracy)
+        return Candidate(self._cube.point(found[0]), *found)
 
     def _mixed_integer_step(self, u: Vector, qp: QuadraticProblem) -> Vector | None:
         """Solve the QP at u with whole steps in the integers, counted from the nearest ones."""
