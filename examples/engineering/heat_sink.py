@@ -6,34 +6,50 @@ The picture needs matplotlib.
 
 import math
 import sys
-from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeResult, brentq
+from scipy.optimize import NonlinearConstraint, OptimizeResult, brentq
 
 import misqp
 
 POWER, ALLOWED_RISE, WIDTH, BASE = 150.0, 35.0, 0.08, 0.004  # W, K, m, m
 DENSITY, VISCOSITY, HEAT_CAPACITY, CONDUCTIVITY = 1.16, 1.85e-5, 1007.0, 0.026  # Air, in SI units.
-METAL_DENSITY, METAL_CONDUCTIVITY = 2700.0, 200.0
 FAN_PRESSURE, FAN_FLOW, STALL_FLOW = 60.0, 0.02, 0.006  # Pa at no flow, m³/s at no pressure, m³/s
-PRICE_OF_A_KILOGRAM, PRICE_OF_A_FIN, PRICE_OF_A_FAN = 20.0, 0.04, 1.5
-
-# Fins, fans in series, and the fins' thickness, height and length in metres.
-BOUNDS = [(5, 80), (1, 3), (0.0002, 0.003), (0.01, 0.06), (0.03, 0.15)]
-INTEGRALITY = [1, 1, 0, 0, 0]
-START = [30, 2, 0.002, 0.02, 0.1]  # The fan stalls here.
-EXTRUDABLE = LinearConstraint([0, 0, -80, 1, 0], ub=0)  # A fin is at most 80 times as high as it is thick.
+PRICE_OF_A_FIN, PRICE_OF_A_FAN = 0.04, 1.5
 
 
-class Design(NamedTuple):
+class Metal(NamedTuple):
+    """In SI units, with a made-up price for a kilogram."""
+
+    name: str
+    density: float
+    conductivity: float
     price: float
-    rise: float
 
 
-@lru_cache(maxsize=64)  # The objective and the constraint share one run at each point.
-def simulate(fins: float, fans: float, thickness: float, height: float, length: float) -> Design:
-    """Balance the fans against laminar flow between the fins, then find the temperature that sheds the power."""
+METALS = [
+    Metal("aluminium", 2700, 200, 20),
+    Metal("copper", 8900, 390, 25),
+    Metal("magnesium", 1740, 150, 34),
+    Metal("steel", 7850, 50, 6),
+]
+# The lengths are in millimetres. The fan stalls at this start.
+VARIABLES = {
+    "fins": misqp.Integer(5, 80, start=30),
+    "fans": misqp.Integer(1, 3),
+    "metal": misqp.Categorical(METALS),
+    "sheet": misqp.Discrete([0.2, 0.25, 0.3, 0.4, 0.5, 0.8, 1.0, 1.5, 2.0], start=2.0),
+    "height": misqp.Real(10, 60, start=20),
+    "length": misqp.Real(30, 150, start=100),
+}
+COOL_ENOUGH = NonlinearConstraint(None, -math.inf, ALLOWED_RISE)  # Its value comes from `simulate`.
+STIFF_ENOUGH = ({"height": 1, "sheet": -80}, None, 0)  # A fin is at most 80 times as high as it is thick.
+
+
+def simulate(x: dict[str, Any]) -> tuple[float, float]:
+    """The price, and the temperature rise that sheds the power once the fans balance the laminar flow's loss."""
+    fins, fans, metal = x["fins"], x["fans"], x["metal"]
+    thickness, height, length = x["sheet"] / 1e3, x["height"] / 1e3, x["length"] / 1e3
     gap = (WIDTH - fins * thickness) / (fins - 1)
     if gap <= 0:
         raise misqp.EvaluationError("the fins overlap")
@@ -48,27 +64,25 @@ def simulate(fins: float, fans: float, thickness: float, height: float, length: 
     capacity = DENSITY * HEAT_CAPACITY * brentq(spare_pressure, STALL_FLOW, FAN_FLOW, xtol=1e-16)
 
     transfer = 7.54 * CONDUCTIVITY / (2 * gap)
-    slenderness = height * math.sqrt(2 * transfer / (METAL_CONDUCTIVITY * thickness))
+    slenderness = height * math.sqrt(2 * transfer / (metal.conductivity * thickness))
     conductance = transfer * 2 * (fins - 1) * height * length * math.tanh(slenderness) / slenderness
-    mass = METAL_DENSITY * length * (WIDTH * BASE + fins * thickness * height)
-    price = PRICE_OF_A_KILOGRAM * mass + PRICE_OF_A_FIN * fins + PRICE_OF_A_FAN * fans
-    return Design(price, POWER / (capacity * -math.expm1(-conductance / capacity)))
+    mass = metal.density * length * (WIDTH * BASE + fins * thickness * height)
+    price = metal.price * mass + PRICE_OF_A_FIN * fins + PRICE_OF_A_FAN * fans
+    return price, POWER / (capacity * -math.expm1(-conductance / capacity))
 
 
 def main(checkpoint: str = "heat_sink.jsonl", picture: str | None = None) -> OptimizeResult:
     result = misqp.minimize(
-        lambda x: simulate(*x).price,
-        START,
-        integrality=INTEGRALITY,
-        bounds=BOUNDS,
-        constraints=[NonlinearConstraint(lambda x: simulate(*x).rise, -math.inf, ALLOWED_RISE), EXTRUDABLE],
+        simulate,
+        VARIABLES,
+        constraints=[COOL_ENOUGH, STIFF_ENOUGH],
         workers=4,
-        options={"checkpoint": checkpoint, "progress": True},
+        options={"max_evaluations": 400, "batch_size": 4, "checkpoint": checkpoint, "progress": True},
     )
-    fins, fans, *metres = result.x
+    x = result.x
     print(result.message)
-    print(f"fans: {fans:.0f}; fins: {fins:.0f}, each", " × ".join(f"{1e3 * size:.2f}" for size in metres), "mm")
-    print(f"price {result.fun:.2f}, temperature rise {simulate(*result.x).rise:.1f} K")
+    print(f"{x['fins']} fins of {x['sheet']} mm {x['metal'].name}, {x['height']:.1f} × {x['length']:.1f} mm")
+    print(f"fans: {x['fans']}; price {result.fun:.2f}; temperature rise {simulate(x)[1]:.1f} K")
     if picture is not None:
         result.history.plot().figure.savefig(picture)
     return result
