@@ -38,7 +38,8 @@ class Derivatives:
 
     def set_noise(self, noise: float) -> None:
         self.noise = max(noise, EPSILON)
-        self.scheme = "3-point" if noise > 1e3 * EPSILON and self.problem.scheme == "2-point" else self.problem.scheme
+        is_rough = noise > DIFFERENCES.central_noise and self.problem.scheme == "2-point"
+        self.scheme = "3-point" if is_rough else self.problem.scheme
 
     def with_scale(self, lengths: Vector) -> Self:
         """A copy that takes its steps from other variable scales, for a probe that is trying them out."""

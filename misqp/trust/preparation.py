@@ -32,7 +32,7 @@ def prepare(context: Context, start: Point | None = None) -> Task[Point]:
     start = start or (yield from first_point(context))
     derivatives.forget_structure()  # Only now is the number of rows certain.
     if options["noise"] is None and not problem.has_derivatives:
-        derivatives.set_noise((yield from measure_noise(derivatives, start.x)))
+        derivatives.set_noise((yield from measure_noise(derivatives, start)))
     if options["scale_continuous_variables"]:
         context.scales.set_variables((yield from calibrate(derivatives, start)))
         if _were_units(problem, context.scales.variables, start):

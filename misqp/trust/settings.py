@@ -117,6 +117,10 @@ class DifferenceSettings:
     # Less noise does forward differences no harm. More is a jump in the function, or a line that is far too long.
     least_noise: float = 1e-11
     most_noise: float = 3e-3
+    # Values of so many digits have been printed. With fewer they may be the exact levels of a step function.
+    printed_digits: range = range(7, 14)
+    # Above this noise a forward difference keeps too few digits, and central ones are worth twice the evaluations.
+    central_noise: float = 3e-9
 
 
 @dataclass(frozen=True, slots=True)

@@ -29,3 +29,14 @@ def test_noise_that_nobody_declared_is_measured(number, spoiler):
 def test_a_smooth_function_is_not_taken_for_noisy(fun, x0):
     measured, exact = (misqp.minimize(fun, [x0], bounds=[(0, None)], options={"noise": level}) for level in (None, 0))
     assert measured.x == exact.x
+
+
+def test_printed_values_are_noticed_where_the_start_hides_their_rounding():
+    def exact(x):
+        return 1e4 * np.sum(np.sqrt(x + 1e-3)) + 2e4 * np.sum((x - [3, 5, 8]) ** 2)
+
+    settings = {"x0": np.zeros(3), "bounds": [(0, None)] * 3}
+    printed, plain = misqp.minimize(lambda x: float(f"{exact(x):.10g}"), **settings), misqp.minimize(exact, **settings)
+    assert printed.success
+    assert printed.fun == pytest.approx(plain.fun, rel=1e-8)
+    assert printed.nfev < 2 * plain.nfev
