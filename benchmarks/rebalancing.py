@@ -22,7 +22,7 @@ WEALTH, FEE, COST, MAX_TRADES, MAX_WEIGHT, MAX_CASH = 1e6, 10.0, 1e-3, 10, 0.2, 
 PEER_SIZE, FULL_SIZE = 33, 100
 SHIFT = 0.01
 # The share of the assets that are held at the start.
-STARTS = {"broad": 1.0, "narrow": 0.25, "cash": 0.0}
+STARTS = {"broad": 1.0, "narrow": 0.25, "cash": 0.0, "few": 0.1}
 
 
 @dataclass(frozen=True)

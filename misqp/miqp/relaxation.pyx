@@ -12,12 +12,14 @@ cdef class Relaxation:
     def __init__(self, int n, Watch watch not None, settings):
         self.watch = watch
         self.settings = settings
-        self.incumbent = Incumbent(
-            n, settings.mip_rel_gap, settings.constant, settings.doubt_limit, settings.absolute_gap
-        )
+        self.incumbent = self.make_incumbent(n)
         self.convex, self.known_bound = True, -INFINITY
         self.paths = Paths()
         self.path = self.restart_at = -1
+
+    def make_incumbent(self, int n):
+        settings = self.settings
+        return Incumbent(n, settings.mip_rel_gap, settings.constant, settings.doubt_limit, settings.absolute_gap)
 
     def start(self, x0):
         """Make what use can be made of a point in the problem's variables, which may be infeasible."""

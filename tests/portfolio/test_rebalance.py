@@ -4,6 +4,7 @@ import re
 import sys
 from collections import Counter
 from decimal import Decimal
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ import pytest
 
 from misqp import Status
 from misqp.portfolio import FactorModel, rebalance, select
+from misqp.portfolio.model import Model
+from misqp.portfolio.trading.search import TradingModel
 
 SLACK = 1e-10
 
@@ -111,6 +114,37 @@ def test_goals_limits_and_costs_agree_with_enumeration():
     assert Counter(map(compare, range(80)))[Status.OPTIMAL] > 40
 
 
+def medium_request(seed):
+    """Too large to enumerate, and with a limit on the trades or the holdings that leaves many choices."""
+    random = np.random.default_rng(seed)
+    n = 10
+    mean, covariance, factors = market(n, random)
+    limits = request(seed)[-1]
+    for name in ("max_trades", "max_assets", "min_assets", "constraints", "max_turnover"):
+        limits.pop(name, None)
+    limits |= {"holdings": random.choice([0, 0, 0, 35, 60, 12.5], n), "cash": 5000, "fee": random.choice([0, 2, 40], n)}
+    limits |= {"lot_size": random.choice([1, 10, 25]), random.choice(["max_trades", "max_assets"]): 4}
+    if "benchmark" in limits:
+        limits["benchmark"] = random.dirichlet(np.ones(n))
+    return mean, covariance, factors if seed % 3 == 0 else covariance, random.uniform(20, 60, n).round(2), limits
+
+
+def compare_searches(seed):
+    mean, covariance, stated, prices, limits = medium_request(seed)
+    result = rebalance(mean, stated, prices, **limits)
+    with mock.patch.object(TradingModel, "search", Model.search):
+        plain = rebalance(mean, covariance, prices, **limits)
+    assert result.status is plain.status, seed
+    if result.success:
+        assert objectives(result.trades[None], mean, covariance, prices, limits)[0] == pytest.approx(result.fun), seed
+        assert result.mip_dual_bound <= plain.fun + 1e-9 and result.mip_gap <= 1.001e-4, seed
+    return result.status
+
+
+def test_listing_the_choices_agrees_with_branch_and_cut_alone():
+    assert Counter(map(compare_searches, range(16)))[Status.OPTIMAL] > 10
+
+
 def test_labels_carry_through_and_a_position_can_be_closed_whole():
     mean = pd.Series({"A": 0.05, "B": 0.1, "C": 0.07})
     covariance = pd.DataFrame(np.diag([0.04, 0.04, 0.04]), mean.index, mean.index)
@@ -180,4 +214,4 @@ def test_bad_input_is_named(arguments, cause):
 
 
 if __name__ == "__main__":
-    print(Counter(map(compare, range(int(sys.argv[1])))))
+    print(Counter(map(compare, range(int(sys.argv[1])))), Counter(map(compare_searches, range(int(sys.argv[1]) // 10))))

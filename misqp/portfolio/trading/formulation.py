@@ -17,7 +17,9 @@ from misqp.miqp.onoff.split import Split
 from misqp.portfolio.factors import Factors
 from misqp.portfolio.model import Model, packed
 from misqp.portfolio.trading.account import Account
+from misqp.portfolio.trading.choices import Choice
 from misqp.portfolio.trading.orders import Orders
+from misqp.portfolio.trading.search import TradingModel
 from misqp.portfolio.universe import Universe
 
 CASH_ROW = 0
@@ -63,7 +65,12 @@ def formulate(universe: Universe, account: Account, orders: Orders, watch: Watch
         H = _hessian(universe.covariance, orders, step, watch)
     problem = QuadraticProblem(H, c, packed(A), row_lower, row_upper, lower, upper, kinds)
     mean = np.pad(np.append(universe.mean[asset] * step, np.zeros(count)) - costs, (0, problem.n - 2 * count))
-    return Model(problem, universe.squared_risk(weights), mean, float(universe.mean @ weights)), limits
+    rows = slice(len(limits), len(limits) + link_lower.size)
+    choices = [Choice.of_trades(orders, step, rows)]
+    if weights.any():  # Otherwise what is held is what is bought.
+        choices.append(Choice.of_holdings(orders, step, rows, weights))
+    variance, expected_return = universe.squared_risk(weights), float(universe.mean @ weights)
+    return TradingModel(problem, variance, mean, expected_return, choices=choices), limits
 
 
 def _limits(universe: Universe, account: Account, orders: Orders, step: Vector, costs: Vector) -> list[Limit]:
