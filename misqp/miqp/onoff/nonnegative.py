@@ -65,7 +65,7 @@ def split_nonnegative(model: OnOffModel, alive: NDArray[np.bool_], watch: Watch)
         plain.x[block] / units,
         plain.multipliers[block] * units,
     )
-    used = np.count_nonzero(x)
+    used = int(np.count_nonzero(x))
     holdings = max(min(model.most, used), 1)
     scale, size = DIAGONAL_SCALE * own_curvature(H, np.argsort(-x)[: min(used, 3 * holdings)]), x.sum() / holdings
     # A switch that is not in use comes in once the perspective's slope, about scale·size, outweighs its reduced cost.

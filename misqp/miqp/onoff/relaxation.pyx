@@ -1,14 +1,14 @@
 """Branch on which variables are on, with the perspective bound and no indicator columns."""
 
-from libc.math cimport INFINITY, fabs, floor, pow, sqrt
+from libc.math cimport INFINITY, fabs, floor, sqrt
 from libc.string cimport memcpy, memset
 
 from misqp.core.arena cimport Arena, copy_to_array
 from misqp.miqp.nodes cimport Decision, Node
 from misqp.miqp.onoff.ascent cimport Ascent, ascend, balance
 from misqp.miqp.onoff.envelope cimport Envelope
+from misqp.miqp.onoff.heuristics cimport Heuristics
 from misqp.miqp.onoff.supports cimport Supports
-from misqp.miqp.onoff.swaps cimport SwapSearch
 from misqp.miqp.onoff.switches cimport OFF, ON, UNDECIDED, SwitchStates
 from misqp.miqp.relaxation cimport BRANCHED, CLOSED, ENDLESS, LOST, OPEN, Fate, Relaxation
 from misqp.qp.codes cimport CUT_OFF, FAILED, INFEASIBLE, SOLVED, STOPPED, UNBOUNDED, Outcome
@@ -22,20 +22,13 @@ cdef enum Kind:
     AT_LEAST  # these two limit the cardinality
     AT_MOST
 
-# The swap search may take this share of the tree's QP iterations, and this many more.
-cdef double SEARCH_SHARE = 0.1
-cdef int SEARCH_START = 2000
-# The tabu search begins once the tree has done this much work, and then runs in slices of this much.
-cdef int TABU_START = 3000
-cdef int TABU_SLICE = 500
-# Its share is this many times the root's relative gap, within these limits: where no proof is in sight, points matter
-# most. Each time that it finds its best point again from far away, the share falls by the last factor.
-cdef double TABU_SHARE = 10, LEAST_TABU_SHARE = 0.02, MOST_TABU_SHARE = 4, REDISCOVERY = 3
 # The time of a new envelope, in QP iterations: a fixed part, and a part that grows with the square of the switches.
 cdef double FIXED_WAIT = 1000
 cdef double SQUARE_WAIT = 0.04
 # Waits also grow with the work done, so that a long search spends next to nothing on envelopes.
 cdef double WAIT_GROWTH = 0.15
+# Where the root promises to be slow, the tabu search goes first, for this share of such a time.
+cdef double HEAD_START = 0.1
 # The split with a nonnegative part is tried after this many such waits, and kept if it closes this much of the gap.
 cdef double LOWERING_WAITS = 3
 # With no diagonal it has nothing to beat, and comes sooner. With this share of the curvature, it has nothing to add.
@@ -60,28 +53,25 @@ cdef class OnOffRelaxation(Relaxation):
     cdef Envelope envelope
     cdef Envelope exact  # None, unless `envelope` underestimates even where every z is whole
     cdef Supports supports
-    cdef SwapSearch swaps
+    cdef Heuristics heuristics
     cdef int switches
     cdef const signed char* counted
-    cdef bint heuristics
     cdef SwitchStates root, here
     cdef bint contradicted  # a decision on the path goes against what has since been fixed at the root
     cdef double root_multiplier, root_bound
     cdef double* rates      # how fast the bounds of the latest nodes rise with each entry of the diagonal
     cdef double* scratch
-    cdef long earlier_work, next_envelope, next_search, failures, tabu_work
-    cdef double tabu_credit
-    cdef long credited_work
+    cdef long earlier_work, next_envelope, failures
 
     def __init__(self, model, watch, settings, convex=False):
         """`convex` says that the caller has proved it."""
         super().__init__(model.problem.n + model.switches, watch, settings)
         model = model.with_implied_cardinality()
         self.arena, self.model, self.switches = Arena(), model, model.switches
-        self.heuristics = settings.heuristics
         self.envelopes = Envelopes(model, watch, settings)
         self.supports = Supports(model, self.incumbent, watch, settings, convex)
-        self.swaps = SwapSearch(model, self.supports, settings.seed)
+        self.heuristics = Heuristics(model, self.supports, settings)
+        self.heuristics.root = &self.root
         # The envelope takes convexity for granted, so it could not allow for an H that falls a little short.
         self.convex = self.supports.solver.convex and self.supports.solver.concavity == 0
         self.counted = self.supports.counted
@@ -99,7 +89,7 @@ cdef class OnOffRelaxation(Relaxation):
         with nogil:
             if self.propagate(&self.root) >= 0:
                 self.supports.round(&self.root, self.scratch, self.scratch + self.switches)
-                self.search(self.incumbent.objective)
+                self.heuristics.improve(self.incumbent.objective)
 
     def lift(self, x):
         return self.model.restore(x)
@@ -141,7 +131,7 @@ cdef class OnOffRelaxation(Relaxation):
         else:
             fate = self.bound_and_branch(self.envelope, &self.here, &ascent, children)
         node.bound = ascent.bound
-        self.try_tabu_search()
+        self.heuristics.keep_pace(self.work(), self.envelope, self.root_bound)
         children[0].parent_objective = children[1].parent_objective = ascent.multiplier
         self.iterations = self.work() + self.supports.solver.iterations
         return fate
@@ -169,12 +159,15 @@ cdef class OnOffRelaxation(Relaxation):
         ascent.bound = max(ascent.bound, self.supports.relax(&self.root, x, z))
         if ascent.bound < INFINITY:
             self.supports.round(&self.root, x, z)
-            self.search(self.incumbent.objective)
+            self.heuristics.improve(self.incumbent.objective)
         if ascent.bound == INFINITY or self.incumbent.excludes(ascent.bound):
             return CLOSED
+        if not self.supports.relaxed and self.incumbent.count:
+            if self.supports.nonzeros(self.incumbent.x) == self.root.most:
+                self.heuristics.run_tabu_search(<long>(HEAD_START * self.wait()))
         if not self.build_envelope():
             return OPEN
-        if self.nonzeros(x) > self.root.most:
+        if self.supports.nonzeros(x) > self.root.most:
             ascent.multiplier = balance(self.envelope, &self.root, self.incumbent.x if self.incumbent.count else x)
         return BRANCHED
 
@@ -187,7 +180,7 @@ cdef class OnOffRelaxation(Relaxation):
             return CLOSED
         if undecided == 0:
             memcpy(self.supports.on, domain.states, self.switches)
-            return self.fate_of(self.search(self.incumbent.objective), self.incumbent.objective)
+            return self.fate_of(self.heuristics.improve(self.incumbent.objective), self.incumbent.objective)
         outcome = ascend(envelope, domain, ascent, self.incumbent.cutoff, domain == &self.root)
         self.incumbent.node_error = envelope.solver.error
         if outcome == FAILED and self.failures < MOST_FAILURES:
@@ -195,7 +188,7 @@ cdef class OnOffRelaxation(Relaxation):
             return self.branch_blindly(domain, children)
         if outcome != SOLVED:
             return self.fate_of(outcome, ascent.bound)
-        self.try_rounding(envelope, domain)
+        self.heuristics.round(envelope, domain, self.nodes)
         if self.incumbent.excludes(ascent.bound):
             return CLOSED
         if self.exact is not None and envelope is not self.exact and not self.uses_undecided(envelope.x, domain):
@@ -263,7 +256,7 @@ cdef class OnOffRelaxation(Relaxation):
         """
         cdef const double* x = envelope.x
         cdef const double* z = envelope.z
-        cdef bint crowded = self.nonzeros(x) > domain.most
+        cdef bint crowded = self.supports.nonzeros(x) > domain.most
         cdef int i, rank, best = -1, best_rank = -1
         cdef double size, best_size = 0
         for i in range(self.switches):
@@ -289,49 +282,6 @@ cdef class OnOffRelaxation(Relaxation):
             if x[i] != 0 and domain.states[i] == UNDECIDED:
                 return True
         return False
-
-    cdef int nonzeros(self, const double* x) noexcept nogil:
-        """Among the counted switches."""
-        cdef int i, count = 0
-        for i in range(self.switches):
-            count += (x[i] != 0) & self.counted[i]
-        return count
-
-    # Heuristics
-
-    cdef void try_rounding(self, Envelope envelope, const SwitchStates* domain) noexcept nogil:
-        """Always where rounding changes little; elsewhere now and then, as a new start for the swap search."""
-        cdef int used = self.nonzeros(envelope.x)
-        cdef bint close = used <= domain.most and used - envelope.count < 0.5
-        cdef bint due = self.nodes >= self.next_search and self.swaps.work() < self.search_allowance()
-        if due:
-            self.next_search = self.nodes + 8 + self.nodes // 4
-        if due or close:
-            self.supports.round(domain, envelope.x, envelope.z)
-            self.search(INFINITY if due else self.incumbent.objective)
-
-    cdef Outcome search(self, double cutoff) noexcept nogil:
-        """Evaluate the support, and search around it if it is below the cut-off."""
-        cdef Outcome outcome = self.supports.evaluate(cutoff)
-        if outcome == SOLVED:
-            self.swaps.descend(self.root.states, self.search_allowance())
-        return outcome
-
-    cdef long search_allowance(self) noexcept nogil:
-        return <long>(SEARCH_SHARE * self.work()) + SEARCH_START + self.tabu_work if self.heuristics else 0
-
-    cdef void try_tabu_search(self) noexcept nogil:
-        cdef long before = self.swaps.work(), work = self.work()
-        if not self.heuristics or work < TABU_START or self.swaps.best_objective == INFINITY:
-            return
-        cdef double best = min(self.swaps.best_objective, self.incumbent.ceiling)
-        cdef double gap = (best - self.root_bound) / (fabs(best + self.incumbent.constant) or INFINITY)
-        cdef double share = min(TABU_SHARE * gap, MOST_TABU_SHARE) * pow(REDISCOVERY, -self.swaps.rediscoveries)
-        self.tabu_credit += max(LEAST_TABU_SHARE, share) * (work - self.credited_work)
-        self.credited_work = work
-        if self.tabu_credit >= self.tabu_work + TABU_SLICE:
-            self.swaps.wander(self.root.states, before + <long>self.tabu_credit - self.tabu_work)
-            self.tabu_work += self.swaps.work() - before
 
     # Better envelopes
 

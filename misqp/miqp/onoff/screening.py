@@ -72,7 +72,7 @@ def search(
     if prices is None:
         return solve_on(np.ones(model.switches, bool), settings, starts)
 
-    size = BATCH + 2 * min(np.count_nonzero(prices.entry < 0), model.most)
+    size = BATCH + 2 * min(int((prices.entry < 0).sum()), model.most)
     core = started | cheapest(prices.entry, size, ties=abs(prices.reduced_costs))
     node_limit = SCOUTING_NODES if settings.node_limit is None else min(settings.node_limit, SCOUTING_NODES)
     first = solve_on(core, replace(settings, node_limit=node_limit), starts)

@@ -24,8 +24,10 @@ cdef class Supports:
     cdef signed char* on     # the support to `evaluate`, which the caller fills in
     cdef double objective    # as the solver's
     cdef double rounding     # the error in objective values near the incumbent
+    cdef bint relaxed        # `relax` came to an end
 
     cdef double relax(self, const SwitchStates* domain, double* x, double* z) noexcept nogil
+    cdef int nonzeros(self, const double* x) noexcept nogil
     cdef double least_size(self, int i) noexcept nogil
     cdef void round(self, const SwitchStates* domain, const double* x, const double* z) noexcept nogil
     cdef Outcome evaluate(self, double cutoff) noexcept nogil

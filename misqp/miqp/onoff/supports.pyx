@@ -45,13 +45,20 @@ cdef class Supports:
             else:
                 self.solver.set_bounds(i, min(self.lower[i], 0), max(self.upper[i], 0))
                 fixed_costs += min(self.fixed_cost[i], 0)
-        self.solver.run(INFINITY, QUICK_LOOK)
+        self.relaxed = self.solver.run(INFINITY, QUICK_LOOK) == SOLVED
         for i in range(self.switches):
             x[i], least = self.solver.value(i), self.least_size(i)
             z[i] = domain.states[i] != OFF and x[i] != 0
             if fabs(x[i]) < least:
                 z[i] *= fabs(x[i]) / least
         return self.solver.objective - self.solver.error + fixed_costs
+
+    cdef int nonzeros(self, const double* x) noexcept nogil:
+        """Among the counted switches."""
+        cdef int i, count = 0
+        for i in range(self.switches):
+            count += (x[i] != 0) & self.counted[i]
+        return count
 
     cdef double least_size(self, int i) noexcept nogil:
         return max(self.lower[i], -self.upper[i], 0)
