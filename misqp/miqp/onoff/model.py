@@ -69,8 +69,11 @@ class OnOffModel:
         uncounted = np.flatnonzero(~self.counted)
         lower[uncounted], upper[uncounted] = lower[uncounted].clip(max=0), upper[uncounted].clip(min=0)
         possible = np.ones(members.size + 1, bool)
-        for i in np.flatnonzero(np.asarray((problem.A != 0).sum(axis=1)).ravel() >= members.size)[:ROWS_TRIED]:
-            row = problem.A[i] if isinstance(problem.A, np.ndarray) else problem.A[[i]].toarray()[0]
+        pattern = problem.A != 0
+        # A row with a free variable, such as an exposure to a factor, limits nothing.
+        limiting = ~(pattern @ ((lower == -np.inf) & (upper == np.inf)))
+        for i in np.flatnonzero(limiting & (np.asarray(pattern.sum(axis=1)).ravel() >= members.size))[:ROWS_TRIED]:
+            row = dense_row(problem.A, i)
             for a, rhs in ((row, problem.row_upper[i]), (-row, -problem.row_lower[i])):
                 least = a * np.where(a > 0, lower, np.where(a < 0, upper, 0))
                 terms = np.append(least[others].sum(), np.sort(least[members]))
@@ -117,6 +120,10 @@ class OnOffModel:
         nonzero = x[self.columns[: self.switches]] != 0
         on = np.where(self.binaries >= 0, (x[self.binaries] > 0.5) != self.inverted, nonzero)
         return (on & self.may_be_on) | ~self.may_be_off
+
+
+def dense_row(M: Matrix, i: int) -> Vector:
+    return M[i] if isinstance(M, np.ndarray) else M[[i]].toarray()[0]
 
 
 def submatrix(M: Matrix, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Matrix:

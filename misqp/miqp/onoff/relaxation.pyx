@@ -27,7 +27,7 @@ cdef double FIXED_WAIT = 1000
 cdef double SQUARE_WAIT = 0.04
 # Waits also grow with the work done, so that a long search spends next to nothing on envelopes.
 cdef double WAIT_GROWTH = 0.15
-# Where the root promises to be slow, the tabu search goes first, for this share of such a time.
+# Where a dense root promises to be slow, the tabu search goes first, for this share of such a time.
 cdef double HEAD_START = 0.1
 # The split with a nonnegative part is tried after this many such waits, and kept if it closes this much of the gap.
 cdef double LOWERING_WAITS = 3
@@ -55,6 +55,7 @@ cdef class OnOffRelaxation(Relaxation):
     cdef Supports supports
     cdef Heuristics heuristics
     cdef int switches
+    cdef bint dense
     cdef const signed char* counted
     cdef SwitchStates root, here
     cdef bint contradicted  # a decision on the path goes against what has since been fixed at the root
@@ -68,6 +69,7 @@ cdef class OnOffRelaxation(Relaxation):
         super().__init__(model.problem.n + model.switches, watch, settings)
         model = model.with_implied_cardinality()
         self.arena, self.model, self.switches = Arena(), model, model.switches
+        self.dense = isinstance(model.problem.H, np.ndarray)
         self.envelopes = Envelopes(model, watch, settings)
         self.supports = Supports(model, self.incumbent, watch, settings, convex)
         self.heuristics = Heuristics(model, self.supports, settings)
@@ -162,7 +164,7 @@ cdef class OnOffRelaxation(Relaxation):
             self.heuristics.improve(self.incumbent.objective)
         if ascent.bound == INFINITY or self.incumbent.excludes(ascent.bound):
             return CLOSED
-        if not self.supports.relaxed and self.incumbent.count:
+        if self.dense and not self.supports.relaxed and self.incumbent.count:
             if self.supports.nonzeros(self.incumbent.x) == self.root.most:
                 self.heuristics.run_tabu_search(<long>(HEAD_START * self.wait()))
         if not self.build_envelope():
@@ -211,13 +213,19 @@ cdef class OnOffRelaxation(Relaxation):
     cdef int propagate(self, SwitchStates* domain) noexcept nogil:
         """Apply the cardinality constraint. Returns how many switches are left undecided, or -1 if it cannot be met."""
         cdef signed char* states = domain.states
-        cdef int i, on = 0, candidates = 0, undecided = 0
+        cdef int i, shortfall, on = 0, candidates = 0, undecided = 0
         for i in range(self.switches):
             on += (states[i] == ON) & self.counted[i]
             candidates += (states[i] == UNDECIDED) & self.counted[i]
             undecided += states[i] == UNDECIDED
         if max(on, domain.fewest) > min(on + candidates, domain.most):
             return -1
+        self.supports.groups.load(states)
+        shortfall = self.supports.groups.shortfall()
+        if shortfall > min(domain.most - on, candidates):
+            return -1
+        if 0 < shortfall == domain.most - on and self.supports.groups.fix(states, shortfall):
+            return self.propagate(domain)
         if on < domain.most and on + candidates > domain.fewest:
             return undecided
         for i in range(self.switches):

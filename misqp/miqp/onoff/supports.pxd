@@ -1,6 +1,7 @@
 from misqp.core.arena cimport Arena
 from misqp.core.watch cimport Watch
 from misqp.miqp.incumbent cimport Incumbent
+from misqp.miqp.onoff.groups cimport Groups
 from misqp.miqp.onoff.switches cimport SwitchStates
 from misqp.qp.codes cimport Outcome
 from misqp.qp.solver cimport QPSolver
@@ -11,6 +12,7 @@ cdef class Supports:
     cdef Watch watch
     cdef Incumbent incumbent
     cdef QPSolver solver
+    cdef Groups groups
     cdef int n, switches, fewest, most
     cdef double constant
     cdef const double* curvature
@@ -30,5 +32,6 @@ cdef class Supports:
     cdef int nonzeros(self, const double* x) noexcept nogil
     cdef double least_size(self, int i) noexcept nogil
     cdef void round(self, const SwitchStates* domain, const double* x, const double* z) noexcept nogil
+    cdef int next_on(self, const SwitchStates* domain, const double* x, const double* z, int room) noexcept nogil
     cdef Outcome evaluate(self, double cutoff) noexcept nogil
     cdef void offer(self) noexcept nogil

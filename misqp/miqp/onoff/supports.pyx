@@ -1,6 +1,6 @@
 """The best point for a given set of switches that are on."""
 
-from libc.limits cimport LONG_MAX
+from libc.limits cimport INT_MAX, LONG_MAX
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
@@ -25,7 +25,7 @@ cdef class Supports:
             problem, watch, settings.factorization, settings.tolerance, convex=convex or None, careful=incumbent.careful
         )
         self.n, self.switches, self.fewest, self.most = n, switches, model.fewest, model.most
-        self.constant = model.constant
+        self.constant, self.groups = model.constant, Groups(model)
         self.curvature = arena.borrow_doubles(np.zeros(n) if problem.H is None else abs(problem.H.diagonal()), n)
         self.lower, self.upper = arena.borrow_doubles(problem.lower, n), arena.borrow_doubles(problem.upper, n)
         self.fixed_cost = arena.borrow_doubles(model.fixed_cost, switches)
@@ -65,19 +65,33 @@ cdef class Supports:
 
     cdef void round(self, const SwitchStates* domain, const double* x, const double* z) noexcept nogil:
         """Set `on` to the switches with the largest z, and then the largest x. The domain must allow some support."""
-        cdef int i, best, count = 0
+        cdef int i, best, room, count = 0
         cdef double total = 0
         for i in range(self.switches):
             self.on[i] = domain.states[i] == ON or (not self.counted[i] and z[i] >= 0.5)
             count += self.on[i] & self.counted[i]
             total += z[i] * self.counted[i]
-        for _ in range(count, <int>clip(total + 0.5, domain.fewest, domain.most)):
-            best = -1
-            for i in range(self.switches):
-                if domain.states[i] == UNDECIDED and self.counted[i] and not self.on[i]:
-                    if best < 0 or (z[i] > z[best] if z[i] != z[best] else fabs(x[i]) > fabs(x[best])):
-                        best = i
+        self.groups.load(self.on)
+        total = max(total + 0.5, count + self.groups.shortfall())
+        for room in range(<int>clip(total, domain.fewest, domain.most) - count, 0, -1):
+            best = self.next_on(domain, x, z, room)
+            if best < 0:
+                best = self.next_on(domain, x, z, INT_MAX)
+            if best < 0:
+                break
             self.on[best] = True
+            self.groups.add(best, 1)
+
+    cdef int next_on(self, const SwitchStates* domain, const double* x, const double* z, int room) noexcept nogil:
+        """The best switch that leaves the groups enough of the `room` places, or -1."""
+        cdef int i, best = -1
+        cdef bint ample = self.groups.shortfall() < room
+        for i in range(self.switches):
+            if domain.states[i] == UNDECIDED and self.counted[i] and not self.on[i]:
+                if best < 0 or (z[i] > z[best] if z[i] != z[best] else fabs(x[i]) > fabs(x[best])):
+                    if ample or self.groups.shortfall_after(-1, i) < room:
+                        best = i
+        return best
 
     cdef Outcome evaluate(self, double cutoff) noexcept nogil:
         """Solve for `on`, which must meet the cardinality constraint, and offer the point to the incumbent."""

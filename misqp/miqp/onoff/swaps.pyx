@@ -112,6 +112,7 @@ cdef class SwapSearch:
         cdef double record = self.best_objective - self.supports.objective - 1e3 * self.margin()
         cdef double frozen_limit = INFINITY if mode == DESCENT else record if mode == TABU else -INFINITY
         self.tableau.follow(self.supports.solver, self.supports.on)
+        self.supports.groups.load(self.supports.on)
         self.listed = self.candidate_count = 0
         for i in range(self.switches):
             self.reduced_costs[i] = self.supports.solver.multiplier(i)
@@ -171,6 +172,8 @@ cdef class SwapSearch:
 
     cdef void insert(self, Move move) noexcept nogil:
         cdef int place = self.listed
+        if self.supports.groups.count and self.supports.groups.shortfall_after(move.leaving, move.entering):
+            return
         while place and move.change < self.moves[place - 1].change:
             if place < SHORTLIST:
                 self.moves[place] = self.moves[place - 1]
