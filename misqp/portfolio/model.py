@@ -200,6 +200,8 @@ def unfinished(watch: Watch) -> Solution:
 
 def solve_continuous(problem: QuadraticProblem, watch: Watch, settings: Settings, starts: Sequence[Vector]) -> Solution:
     """Start with the bounds that hold at the first of `starts`, or at zero."""
+    if not starts and screening.is_clearly_infeasible(problem, watch, settings):
+        return Solution(Status.INFEASIBLE, None, inf, inf)
     near = next(iter(starts), np.zeros(problem.n))
     working_set = np.zeros(problem.n + problem.m, np.int8)
     working_set[: problem.n] = np.select([near <= problem.lower, near >= problem.upper], [Side.LOWER, Side.UPPER])

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 # A weight this small is rounding error in the budget row, not a holding.
 DUST = 1e-12
+# Of a return, against the size of its terms.
+RETURN_ROUNDING = 1e-13
 # The solvers work a thousand times finer, so this catches failures only.
 FEASIBLE = 1e-6
 
@@ -52,7 +54,9 @@ def describe(
     fun = -math.inf if solution.status is Status.UNBOUNDED else goal.objective(expected_return, squared_risk)
     bound, gap = max(solution.bound, 0.0) if goal.is_least_variance else solution.bound, math.inf
     if solution.x is not None:
-        closed = solution.bound >= solution.objective or bound >= fun
+        # A market-neutral book can have a best return of zero, which rounding leaves no relative gap to.
+        rounding = 0.0 if goal.is_least_variance else RETURN_ROUNDING * float(abs(universe.mean) @ abs(weights))
+        closed = solution.bound >= solution.objective or bound >= fun - rounding
         bound, gap = (fun, 0.0) if closed else (bound, (fun - bound) / abs(fun) if fun else math.inf)
     tracking = {} if universe.benchmark is None else {"tracking_error": math.sqrt(squared_risk)}
     return report(

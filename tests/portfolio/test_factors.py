@@ -3,6 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from misqp import Status
 from misqp.miqp.onoff import screening
 from misqp.portfolio import FactorModel, frontier, select
 
@@ -104,3 +105,12 @@ def test_ten_thousand_assets_need_no_square_matrix():
     assert result.success
     assert np.count_nonzero(result.x) == 50
     assert peak < 50e6
+
+
+@pytest.mark.parametrize("limits", [{}, {"max_assets": 50, "min_weight": 0.005}])
+def test_a_return_just_out_of_reach_is_refuted_by_a_few_assets(limits):
+    mean, model = factor_market(2000)
+    at_the_top, beyond = (select(mean, model, min_return=mean.max() + excess, **limits) for excess in (0, 2e-6))
+    assert at_the_top.success
+    assert (beyond.status, beyond.nit) == (Status.INFEASIBLE, 0)
+    assert f"{mean.max():.10g}" in beyond.message

@@ -149,3 +149,12 @@ def test_a_frontier_keeps_to_the_gross():
     result = frontier(*market(), points=5, max_assets=4, min_weight=-0.3, max_gross=1.6)
     assert result.success
     assert abs(result.weights).sum(axis=1).max() == pytest.approx(1.6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_best_return_of_zero_leaves_no_gap(seed):
+    _, covariance = market(seed=seed)
+    result = select(
+        np.full(7, 0.1), covariance, max_risk=0.01, net=0, min_weight=-1, constraints=(np.eye(7)[0], 0.1, 1)
+    )
+    assert (result.success, result.mip_gap) == (True, 0)

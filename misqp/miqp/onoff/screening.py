@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from misqp.core.problem import Vector
+from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.miqp.explore import explore
@@ -33,7 +33,7 @@ BATCH = 100
 MOST_ROUNDS = 60
 # The first tree is there for a point. It ends sooner if it can.
 SCOUTING_NODES = 100
-# Of a reduced cost, against its terms. An unbounded variable without curvature needs one that is exactly zero.
+# Of a sum, against its terms. An unbounded variable without curvature needs a reduced cost that is exactly zero.
 ROUNDING = 1e-9
 # Up to this many variables, the dense factorisation suits a tree better.
 DENSE_VARIABLES = 1000
@@ -45,6 +45,7 @@ class Prices(NamedTuple):
     bound: float
     entry: Vector
     reduced_costs: Vector
+    terms: float  # the size of what the bound was summed from
 
 
 def search(
@@ -71,6 +72,8 @@ def search(
     prices = find_prices(model, started, watch, settings) if is_worth_screening(model) else None
     if prices is None:
         return solve_on(np.ones(model.switches, bool), settings, starts)
+    if prices.bound == inf:
+        return Solution(Status.INFEASIBLE, None, inf, inf)
 
     size = BATCH + 2 * min(int((prices.entry < 0).sum()), model.most)
     core = started | cheapest(prices.entry, size, ties=abs(prices.reduced_costs))
@@ -97,6 +100,18 @@ def search(
     return with_bound(last, prices, kept)
 
 
+def is_clearly_infeasible(problem: QuadraticProblem, watch: Watch, settings: Settings) -> bool:
+    """For a continuous problem. An active-set method would pivot on each of its many variables to find this out."""
+    optional = (problem.lower <= 0) & (problem.upper >= 0) & np.isfinite(problem.lower)
+    switches = int(np.argmin(np.append(optional, False)))
+    model = OnOffModel.of(problem, np.ones(switches, bool), 0, switches)
+    if not is_worth_screening(model) or problem.m > FEWEST_SWITCHES:
+        return False
+    model = replace(model, problem=replace(problem, H=None, c=np.zeros(problem.n)))
+    prices = find_prices(model, np.zeros(switches, bool), watch, settings)
+    return prices is not None and prices.bound == inf
+
+
 def for_size(settings: Settings, model: OnOffModel) -> Settings:
     small = settings.factorization == "auto" and model.problem.n <= DENSE_VARIABLES
     return replace(settings, factorization="dense") if small else settings
@@ -120,8 +135,11 @@ def cheapest(costs: Vector, count: int, ties: Vector | None = None) -> Mask:
 
 
 def find_prices(model: OnOffModel, started: Mask, watch: Watch, settings: Settings) -> Prices | None:
-    """None if the core grows too large to save anything, or gives no bound."""
+    """None if the core grows too large or gives no bound. The bound is infinite if no switch can mend the core."""
+    model = model.with_implied_cardinality()
     problem, switches = model.problem, model.switches
+    if model.fewest > model.most:
+        return Prices(inf, np.zeros(switches), np.zeros(switches), 0.0)
     curvature = np.zeros(problem.n) if problem.H is None else problem.H.diagonal()
     unit_costs = np.where(model.may_be_on, (curvature / 2 + problem.c)[:switches], inf)
     core = started | ~model.may_be_off | cheapest(unit_costs, BATCH + model.fewest)
@@ -140,7 +158,10 @@ def find_prices(model: OnOffModel, started: Mask, watch: Watch, settings: Settin
             prices, price = lagrangian(model, curvature, problem.c, y, multiplier), multiplier
             best = prices if best is None or prices.bound > best.bound else best
         else:
+            y[abs(y) <= ROUNDING * abs(y).max(initial=0.0)] = 0.0
             prices = lagrangian(model, np.zeros(problem.n), np.zeros(problem.n), y, multiplier)
+            if prices.bound > ROUNDING * prices.terms:
+                return prices._replace(bound=inf)
         entering = cheapest(np.where(core | (prices.entry >= 0), inf, prices.entry), max(BATCH, core.sum() // 4))
         if not entering.any():
             break
@@ -162,4 +183,5 @@ def lagrangian(model: OnOffModel, curvature: Vector, c: Vector, y: Vector, price
     chosen = np.where(model.may_be_off, on.clip(max=0), on)
     cardinality = price * (model.most if price > 0 else model.fewest)
     bound = model.constant + y @ rhs - cardinality + chosen.sum() + least[switches:].sum()
-    return Prices(float(bound), on, slope[:switches])
+    terms = abs(y) @ abs(rhs) + abs(cardinality) + abs(chosen).sum() + abs(least[switches:]).sum()
+    return Prices(float(bound), on, slope[:switches], float(terms))
