@@ -148,6 +148,29 @@ def test_a_row_whose_size_falls_by_twenty_orders():
     assert misqp.minimize(lambda x: -x[0], [30.0], constraints=row).x == pytest.approx(math.log(2), abs=1e-5)
 
 
+@pytest.mark.parametrize("effort", [0, 1])
+def test_a_product_of_five_factors_in_tiny_units(effort):
+    """MINLPLib's st_e36, whose equality is far steeper at the start than at any root."""
+
+    def rows(v):
+        x, n = v
+        roots = [(3.25, 0.62, 6.35), (3.55, 0.66, 6.85), (3.6, 0.7, 7.1), (3.8, 0.82, 7.9)]
+        wells = [(a * x - b * n) ** 2 + (x + 0.2 * n - c) ** 2 for a, b, c in roots]
+        return np.array([(x * x - 6 * x - 11 + 0.8 * n) * math.prod(wells), math.exp(x - 3) + (0.6 - 0.2 * x) * n - 1])
+
+    result = misqp.minimize(
+        lambda x: 2 * x[0] ** 2 + 0.008 * x[1] ** 3 - 3.2 * x[0] * x[1] - 2 * x[1],
+        [3, 15],
+        integrality=[0, 1],
+        bounds=[(3, 5.5), (15, 25)],
+        constraints=NonlinearConstraint(lambda x: 1e-8 * rows(x), [0, -np.inf], 0),
+        options={"search_effort": effort},
+    )
+    equality, inequality = rows(result.x)
+    assert result.success
+    assert max(abs(equality), inequality) < 1e-4
+
+
 def test_a_row_of_small_numbers_that_cannot_hold_is_not_called_feasible():
     never = NonlinearConstraint(lambda x: 1e-8 * np.cosh(x[0]), -np.inf, 0)
     assert misqp.minimize(np.sum, [30.0], constraints=never).status is misqp.Status.NO_FEASIBLE_POINT
