@@ -147,6 +147,10 @@ LAYOUTS = {
     "a return after each price": lambda: csv(CLOSE.join(RETURNS.add_suffix("_ret"))),
     "a moving average": lambda: csv(CLOSE.assign(ALFA_MA5=CLOSE["ALFA"].rolling(5).mean())),
     "prices beside returns": lambda: csv(wide({"Prices": CLOSE, "Returns": RETURNS})),
+    "year, month and day": lambda: csv(
+        CLOSE.assign(Day=DAYS.day, Month=DAYS.month, Year=DAYS.year).reset_index(drop=True)
+    ),
+    "year and month beside the date": lambda: csv(CLOSE.assign(Month=DAYS.month, Year=DAYS.year)),
     "R's table": lambda: csv(CLOSE, sep=" ", index_label=False),
     "long": lambda: csv(long()),
     "long by date": lambda: long().sort_values("Date").to_csv(),
@@ -185,6 +189,7 @@ LAYOUTS = {
     "a sheet each": lambda: workbook(Notes=pd.DataFrame(["Read me"]), **{name: one(name) for name in NAMES}),
     "a file each": lambda: files(lambda name: csv(one(name))) | {"README.txt": "Saved in 2024", "chart.png": ""},
     "a file each, with a common ending": lambda: files(investing, "{} Historical Data.csv"),
+    "a file each, with an exchange and a period": lambda: files(lambda name: csv(one(name)), "BATS_{}, 1D.csv"),
     "a file each, in unknown words": lambda: files(lambda name: csv(one(name, names=TURKISH))),
     "a file each, under one unknown word": lambda: files(lambda name: csv(one(name, PRICE_AND_VOLUME, TURKISH))),
     "a file each, with dollars": lambda: files(

@@ -117,6 +117,7 @@ def _tables_of_file(source: Source, number: int, origin: str, request: Request, 
     for sheet in sheets:
         place = f"sheet {sheet.name!r}, " if len(sheets) > 1 else ""
         try:
+            layout.join_date_parts(sheet.rows)
             rows, spellers = layout.upright(sheet.rows)
             if rows is not sheet.rows:
                 place += "with its columns taken as lines, "

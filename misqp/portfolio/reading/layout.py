@@ -16,6 +16,7 @@ SAMPLE_ROWS = 100
 # Numbers pass for dates if this share of their steps go one way, as those of prices do not.
 ONE_WAY = 0.9
 LAYOUT = "A price file has a column of dates, one column for each asset, and a header that names the assets"
+DATE_PARTS = {"year": 0, "jahr": 0, "month": 1, "monat": 1, "day": 2, "tag": 2}
 
 Speller = Callable[[Cell], Spelling | None]
 
@@ -31,6 +32,29 @@ class Part:
     header: Rows
     body: Rows
     title: str = ""
+
+
+def join_date_parts(rows: Rows) -> None:
+    """If the only dates are in columns for the year, the month and perhaps the day, put them whole in the first."""
+    top = list(islice(rows.items(), SAMPLE_ROWS // 4))
+    start = next((line for line, row in top if _date_parts(row)), None)
+    if start is None:
+        return
+    header, columns = rows[start], _date_parts(rows[start])
+    has_other_dates = any(is_date_word(cell) for j, cell in enumerate(header) if j not in columns)
+    if has_other_dates or any(dates.spelling(cell) for line, row in top if line > start for cell in row):
+        return
+    for line, row in rows.items():
+        text = "-".join(as_text(at(row, j)) for j in columns)
+        if len(row) > max(columns) and (line == start or (line > start and dates.spelling(text))):
+            for j in columns:
+                row[j] = ""
+            row[min(columns)] = "Date" if line == start else text
+
+
+def _date_parts(header: list[Cell]) -> list[int]:
+    found = {DATE_PARTS[text]: j for j, cell in enumerate(header) if (text := as_text(cell).lower()) in DATE_PARTS}
+    return [found[part] for part in sorted(found)] if 0 in found and 1 in found else []
 
 
 def upright(rows: Rows) -> tuple[Rows, dict[int, Speller]]:

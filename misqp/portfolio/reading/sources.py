@@ -53,7 +53,7 @@ def asset_names(sources: list[Source]) -> list[str]:
         names = folders
     if len(set(names)) < 2:
         return names
-    words = [re.split(r"([ _]+)", name) for name in names]
+    words = [re.split(r"([ _,]+)", name) for name in names]
     for end in (-1, 0):
         while all(len(parts) > 1 and parts[end] == words[0][end] for parts in words):
             words = [parts[:-2] if end else parts[2:] for parts in words]
