@@ -8,7 +8,7 @@ import pytest
 
 from misqp.portfolio.reading.holdings import read_holdings
 
-ASSETS = ["XOM", "BRK-B", "0700.HK", "Nestlé", "LOW", "MMM US Equity"]
+ASSETS = ["XOM", "BRK-B", "0700.HK", "Nestlé", "LOW", "MMM US Equity", "S&P 500"]
 SHARES = {"XOM": 1200, "BRK-B": 7, "Nestlé": 45.5}
 TABLE = pd.DataFrame({"Ticker": list(SHARES), "Shares": list(SHARES.values())})
 
@@ -37,6 +37,7 @@ FORMS = {
     "one line": "XOM 1200, BRK-B 7, Nestlé 45.5\n",
     "a dictionary": '{"XOM": 1200, "BRK-B": 7, "Nestlé": 45.5}',
     "no header": "XOM,1200\nBRK-B,7\nNestlé,45.5\n",
+    "spaces around commas": "XOM ,1200\nBRK-B , 7\nNestlé ,45.5\n",
     "a header": TABLE.to_csv(index=False),
     "row numbers": TABLE.to_csv(),
     "a saved series": pd.Series(SHARES).to_csv(),
@@ -85,6 +86,10 @@ def test_a_name_that_is_not_the_assets_own_is_reported(read):
     assert found.notes == ["Taken: 700 as 0700.HK, MMM as MMM US Equity."]
 
 
+def test_a_name_may_end_in_a_number(read):
+    assert read("S&P 500,10\nXOM 1,200\n").amounts == {"S&P 500": 10, "XOM": 1200}
+
+
 def test_weights(read):
     text = "Ticker,Shares,Weight (%)\nXOM,10,60\nLOW,20,40\n"
     assert read(text, "weights").amounts == {"XOM": 60, "LOW": 40}
@@ -98,6 +103,8 @@ REFUSED = {
     "no prices for 'Total Market Fund'": "LOW,5\nTotal Market Fund,100\n",
     "no prices for 'Cash Cows'": "LOW,5\nCash Cows,100\n",
     "line 2: 'ten' beside XOM": "LOW,5\nXOM,ten\n",
+    "line 1: 'n/a' beside LOW": "LOW,n/a\nXOM,10\n",
+    "line 2: 'NaN' beside LOW": "Ticker,Shares\nLOW,NaN\nXOM,10\n",
     "line 1: '60%' beside XOM": "XOM 60%\nLOW 40%\n",
     "line 1: '$5,000' beside XOM": "XOM $5,000\nLOW $2,500\n",
     "no one column of shares among 'Value'": "Ticker,Value\nXOM,5000\nLOW,2500\n",

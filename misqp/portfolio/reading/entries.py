@@ -11,7 +11,7 @@ from misqp.portfolio.reading.words import as_name, heads_names, listing, words_o
 
 Kind: TypeAlias = Literal["shares", "weights"]
 
-NUMBER = r"\(?[-+−]?[$€£]?[\d.,'’\u00a0\u202f]*\d\.?\)?(?: ?[%$€£])?"
+NUMBER = r"\(?[-+−]?[$€£]?(?!,)[\d.,'’\u00a0\u202f]*\d\.?\)?(?: ?[%$€£])?"
 UNIT = r"(?: *(?:shares?|units?|x|×)\b)?"
 # A typed line. After a comma, a number cannot have another, as that may start a third column.
 TYPED = [
@@ -69,9 +69,9 @@ def _one_a_line(text: str, kind: Kind, matcher: Matcher) -> list[Entry]:
         matches = [match for pattern in TYPED if '"' not in typed and (match := pattern.fullmatch(typed))]
         known = [match for match in matches if matcher.find(as_name(match["name"]))]
         is_title = not entries and not known and not TITLE_WORDS.isdisjoint(words_of(typed))
-        has_data = matcher.find(as_name(typed)) or (re.search(r"\d", typed) and not is_title)
+        has_data = not is_title and (re.search(r"\d", typed) or _known(re.split(r"[\s,;:=|]+", typed), matcher))
         if matches and not is_title:
-            match = (known or matches)[0]
+            match = max(known, key=lambda match: len(match["name"]), default=matches[0])  # As in S&P 500,10.
             if not known and re.search(r"\s[\d.,]+$", match["name"]):
                 return []  # A third column.
             entries.append(Entry(line, as_name(match["name"]), match["number"]))
@@ -140,11 +140,11 @@ def _header_line(rows: Rows, kind: Kind, matcher: Matcher) -> int:
     """Of the rows of words above the first asset, the last with the surest heading; 0 if there is none."""
     ranks = {}
     for line, row in rows.items():
-        if not any(map(numerals.is_number, row)):
-            if sum(cell != "" for cell in row) > 1:
-                ranks[line] = min(_rank(as_text(cell), kind) for cell in row)
-        elif _known(row, matcher):
+        rank, has_numbers = min(_rank(as_text(cell), kind) for cell in row), any(map(numerals.is_number, row))
+        if _known(row, matcher) and (has_numbers or rank == len(HEADINGS[kind])):  # A heading may be a ticker too.
             break
+        if not has_numbers and sum(cell != "" for cell in row) > 1:
+            ranks[line] = rank
     return min(reversed(ranks), key=ranks.__getitem__, default=0)
 
 
