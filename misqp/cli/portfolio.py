@@ -13,7 +13,7 @@ from misqp.cli.portfolio_data import Data, known_names, load
 from misqp.cli.portfolio_files import write_frontier, write_trades, write_weights
 from misqp.cli.portfolio_trades import Ledger, ledger_of
 from misqp.core.options import Options
-from misqp.core.status import Interrupted
+from misqp.core.status import Interrupted, Status
 from misqp.portfolio import frontier, rebalance, select, track
 from misqp.portfolio.plot import plot_tracking, plot_trades, plot_weights
 
@@ -36,6 +36,9 @@ COSTS_NOTE = (
 def run(arguments: argparse.Namespace) -> int:
     check(arguments)
     options = options_of(arguments)
+    is_open_ended = all(options[name] == Options()[name] for name in ("node_limit", "time_limit"))
+    if is_open_ended and arguments.track is not None:
+        options["node_limit"] = TRACKING_NODES
     try:
         data = load(arguments)
         if (arguments.fee or arguments.cost) and not given(arguments, *WEIGHING_COSTS):
@@ -55,6 +58,8 @@ def run(arguments: argparse.Namespace) -> int:
         _deliver_frontier(result, data, arguments)
     else:
         result.message = _with_flags(result.message, arguments)
+        if is_open_ended and data.index is not None and result.status is Status.WORK_LIMIT:
+            result.message = "The best tracker that was found. --time-limit SECONDS sets a longer search."
         (_deliver_trades if "trades" in result else _deliver_weights)(result, data, arguments)
     return ExitCode.INTERRUPTED if interrupted else exit_code(result.status, has_point)
 
@@ -64,8 +69,6 @@ def _solve(data: Data, arguments: argparse.Namespace, options: Options) -> Any:
     keywords = given(arguments, *LIMITS, *GOALS, *TRADING, "points")
     keywords["options"] = options
     is_trading = bool(given(arguments, "holdings", "cash"))
-    if index is not None and all(options[name] == Options()[name] for name in ("node_limit", "time_limit")):
-        options["node_limit"] = TRACKING_NODES
     if index is not None and not is_trading and not given(arguments, "risk_aversion", "max_risk"):
         yearly = moments.returns * moments.periods_per_year  # For min_return. The best weights stay the same.
         returns = yearly.drop(columns=index)

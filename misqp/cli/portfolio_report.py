@@ -15,6 +15,8 @@ from misqp.portfolio import Frontier
 LABEL_WIDTH, LINE_WIDTH = 11, 100
 # A row of the frontier's table names this many holdings, and the output file has them all.
 HOLDINGS_IN_A_ROW = 6
+# A larger gap only says that no variance is negative.
+TELLING_GAP = 0.99
 PERIODS: dict[float, str] = {365: "daily ", 252: "daily ", 52: "weekly ", 12: "monthly ", 4: "quarterly ", 1: "yearly "}
 
 
@@ -71,7 +73,7 @@ def print_trades(ledger: Ledger, day: str) -> None:
 def print_outcome(result: OptimizeResult, figures: dict[str, str]) -> None:
     for label, text in figures.items():
         _print_field(label, text)
-    if result.mip_gap < 1:
+    if result.mip_gap < TELLING_GAP:
         _print_field("Gap", f"{result.mip_gap:.4%}, proved: no other portfolio's objective is better by more")
     _print_field("Status", f"{result.status}" if result.success else f"{result.status}. {result.message}")
 

@@ -226,6 +226,14 @@ def test_a_tracker_is_fitted_without_the_part_that_is_held_out(command, with_ind
     assert f"Held out   {with_index:.2%}" in capsys.readouterr().out and "Held out" in (tmp_path / "k.svg").read_text()
 
 
+def test_a_tracker_that_is_not_proved_says_how_to_search_longer(command, prices, capsys, monkeypatch):
+    steps = np.random.default_rng(0).normal(1, 0.01, (40, 30))
+    pd.DataFrame(steps.cumprod(axis=0), prices.index[:40]).add_prefix("S").to_csv("wide.csv")
+    monkeypatch.setattr(portfolio, "TRACKING_NODES", 1)
+    assert command("--track", "S0", "--max-assets", "5", file="wide.csv") == ExitCode.LIMIT_WITH_POINT
+    assert "--time-limit" in capsys.readouterr().out
+
+
 def test_a_tracker_can_be_bought_in_shares(command, with_index):
     words = ["--track", "Index", "--cash", "1e6", "--max-assets", "2", "--end", "2023-07-31", "-o", "trades.csv"]
     assert command(*words, file="indexed.csv") == ExitCode.SOLVED
