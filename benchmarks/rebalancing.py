@@ -3,7 +3,6 @@
 import importlib.util
 import math
 import time
-from argparse import ArgumentParser
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
@@ -11,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.arguments import is_chosen
+from benchmarks.arguments import common_parser, is_chosen
 from benchmarks.measure import shifted_geometric_mean
 from benchmarks.tables import print_table
 from misqp import portfolio
@@ -117,11 +116,7 @@ def with_gurobi(case: Case, time_limit: float) -> Answer:
 
 
 def main() -> None:
-    parser = ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", default=[], metavar="NAME", help="cases to run; * is a wildcard")
-    parser.add_argument("--no-peers", dest="peers", action="store_false", help="run misqp alone")
-    parser.add_argument("--time-limit", type=float, default=10.0, metavar="SECONDS", help="for one case (default 10)")
-    arguments = parser.parse_args()
+    arguments = common_parser(__doc__, time_limit=10.0).parse_args()
     has_peer = arguments.peers and importlib.util.find_spec("gurobipy") is not None
     times: list[list[float]] = []
 
