@@ -23,7 +23,7 @@ cdef class Domain:
     cdef Change* trail
     cdef int changes, capacity
 
-    # Sides to look at again: 2i for the upper side of row i, and 2i + 1 for the lower.
+    # Inequalities to look at again: 2i for the upper bound of row i, and 2i + 1 for the lower.
     cdef int* queue
     cdef signed char* queued
     cdef int head, waiting

@@ -37,8 +37,8 @@ class OrderedSet:
         used = np.flatnonzero(sizes)
         centre = np.average(used, weights=sizes[used]) + 1 - self.order / 2
         start = int(np.clip(round(centre), used[0] + 1, used[-1] - self.order + 1))
-        sides = [self.columns[:start], self.columns[start + self.order - 1 :]]
-        return sorted(sides, key=lambda columns: abs(x[columns]).sum())
+        halves = [self.columns[:start], self.columns[start + self.order - 1 :]]
+        return sorted(halves, key=lambda columns: abs(x[columns]).sum())
 
 
 class Windows:
@@ -100,17 +100,17 @@ class Windows:
 def implied_bounds(problem: QuadraticProblem) -> tuple[Vector, Vector]:
     """The bounds, tightened by what each row leaves to one variable when the others give way."""
     A = sparse.csr_array(problem.A)
-    sides = np.concatenate((problem.row_upper, -problem.row_lower))
-    finite = np.flatnonzero(np.isfinite(sides))
+    right_hand_sides = np.concatenate((problem.row_upper, -problem.row_lower))
+    finite = np.flatnonzero(np.isfinite(right_hand_sides))
     entries = sparse.coo_array(sparse.vstack([A, -A], format="csr")[finite])
     entries.eliminate_zeros()
-    rows, columns, values, sides = entries.row, entries.col, entries.data, sides[finite]
+    rows, columns, values, right_hand_sides = entries.row, entries.col, entries.data, right_hand_sides[finite]
     lower, upper, rises = problem.lower.copy(), problem.upper.copy(), values > 0
     for _ in range(PROPAGATION_ROUNDS):
         ends = np.where(rises, lower[columns], upper[columns])
         endless = abs(ends) > WIDEST  # A sum with such a term would lose the others to rounding.
         least = np.where(endless, 0.0, values * ends)
-        limits = (sides[rows] - np.bincount(rows, least)[rows] + least) / values
+        limits = (right_hand_sides[rows] - np.bincount(rows, least)[rows] + least) / values
         known = np.bincount(rows, endless)[rows] == endless
         np.minimum.at(upper, columns[known & rises], limits[known & rises])
         np.maximum.at(lower, columns[known & ~rises], limits[known & ~rises])

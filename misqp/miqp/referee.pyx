@@ -6,17 +6,17 @@ from misqp.miqp.incumbent cimport Incumbent
 
 
 cdef class Referee(Incumbent):
-    """Keeps no point, but shows each one below the cut-off to `judge`, which returns the cut-off from then on.
+    """Keeps no point, but shows each one below the cut-off to `assess`, which returns the cut-off from then on.
 
     So no point closes its own node, and a tree that ends has shown every discrete choice below the last cut-off.
     """
 
-    cdef object judge
+    cdef object assess
     cdef Watch watch
 
-    def __init__(self, int n, double constant, judge, Watch watch not None):
+    def __init__(self, int n, double constant, assess, Watch watch not None):
         super().__init__(n, 0, constant)
-        self.judge, self.watch = judge, watch
+        self.assess, self.watch = assess, watch
 
     cdef bint offer(self, const double* x, double objective, double terms=0) noexcept nogil:
         if objective < self.ceiling:
@@ -25,7 +25,7 @@ cdef class Referee(Incumbent):
 
     cdef void consult(self, const double* x, double objective) noexcept with gil:
         try:
-            self.demand(self.judge(copy_to_array(x, self.n, float), objective))
+            self.demand(self.assess(copy_to_array(x, self.n, float), objective))
         except BaseException as error:
             self.concede(objective)
             self.watch.abort(error)

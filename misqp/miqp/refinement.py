@@ -76,6 +76,7 @@ class _ShiftedSearch:
         if self.best.x is None and self.centre is not None and self.best.status is not Status.INFEASIBLE:
             self.best.x = self.centre
             self.best.objective = accurate.objective(self.original, self.centre, self.settings.constant)
+            self.best.bound = min(self.best.bound, self.best.objective)
         return self.best
 
     def run(self, *, with_inequalities: bool) -> None:

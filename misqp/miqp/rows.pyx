@@ -1,4 +1,4 @@
-"""Sparse rows with two sides, in a store that grows."""
+"""Sparse rows with lower and upper bounds, in a store that grows."""
 
 from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, fabs
@@ -142,7 +142,7 @@ cdef class Rows:
 
 
 cdef Rows rows_of(object matrix, int n):
-    """The nonzeros of a dense or CSR matrix, with infinite sides. None is the zero matrix of order n."""
+    """The nonzeros of a dense or CSR matrix, with infinite bounds. None is the zero matrix of order n."""
     cdef Arena arena = Arena()
     cdef Py_ssize_t count = n if matrix is None else matrix.shape[0], i, p, size = 0
     cdef const double* value = NULL

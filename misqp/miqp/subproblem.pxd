@@ -35,7 +35,7 @@ cdef class Subproblem:
     cdef bint wants_guess       # the next solve starts from an interior-point guess, not from the last factor
     cdef bint has_been_solved
     cdef double* applied        # the bounds that the solver has: n lower, n upper; then the same for each slot
-    cdef signed char* sides
+    cdef signed char* states    # room for a working set
     cdef int slots, serial, loaded
     cdef int* slot_memo
     cdef int* slot_users

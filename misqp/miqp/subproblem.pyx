@@ -47,7 +47,7 @@ cdef class Subproblem:
         self.stops_early, self.bound = settings.monitor is None, -INFINITY
         self.x, self.integers, self.fractional = arena.doubles(n), arena.ints(n), arena.ints(n)
         self.applied = arena.doubles(2 * <Py_ssize_t>n * (slots + 1))
-        self.sides = arena.chars(n + self.solver.m)
+        self.states = arena.chars(n + self.solver.m)
         self.slot_memo, self.slot_users = arena.ints(slots), arena.ints(slots)
         memcpy(self.applied, model.lower, n * sizeof(double))
         memcpy(self.applied + n, model.upper, n * sizeof(double))
@@ -102,8 +102,8 @@ cdef class Subproblem:
 
     @property
     def working_set(self):
-        self.solver.get_working_set(self.sides)
-        return copy_to_array(self.sides, self.n + self.model.rows.count, int8)
+        self.solver.get_working_set(self.states)
+        return copy_to_array(self.states, self.n + self.model.rows.count, int8)
 
     def successor(self, MixedProblem model not None, working_set):
         """A subproblem on a changed model, which starts from a working set and takes over the bound and the work."""

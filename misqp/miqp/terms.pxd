@@ -8,7 +8,7 @@ cdef class ConvexTerms:
     cdef Arena arena
     cdef readonly int count
     cdef int* height
-    cdef Rows typical     # the variables of each term, with slopes of the size that its tangents will have
+    cdef Rows typical     # the variables of each term, with entries of the size that its gradients will have
     cdef int patience     # rounds of tangents at a whole point, after which `solve_fixed` is worth its cost
     cdef double* slope    # in the order of `typical`
     cdef double* intercept

@@ -16,7 +16,7 @@ cdef class ConvexTerms:
         self.arena, self.count, self.patience = Arena(), len(heights), INT_MAX
         self.typical = rows_of(typical, typical.shape[1])
         if self.typical.count != self.count or self.typical.size != typical.nnz:
-            raise ValueError("each term needs a row of slopes, none of them zero")
+            raise ValueError("each term needs a row of gradient entries, none of them zero")
         self.height = self.arena.borrow_ints(ascontiguousarray(heights, intc), self.count)
         self.slope, self.intercept = self.arena.doubles(self.typical.size), self.arena.doubles(self.count)
 
@@ -98,8 +98,8 @@ cdef class CalledTerms(ConvexTerms):
 
     cdef bint call_tangents(self, const double* x) noexcept:
         try:
-            slopes, intercepts = self.functions.tangents(copy_to_array(x, self.n, float))
-            copy_from(slopes, self.slope, self.typical.size)
+            gradients, intercepts = self.functions.tangents(copy_to_array(x, self.n, float))
+            copy_from(gradients, self.slope, self.typical.size)
             copy_from(intercepts, self.intercept, self.count)
         except BaseException as error:
             self.watch.abort(error)

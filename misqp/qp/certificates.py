@@ -33,27 +33,27 @@ Mask = NDArray[np.bool_]
 
 def farkas_weights(problem: QuadraticProblem, weights: Vector) -> Vector | None:
     """Weights of bounds and rows, near those given, that add up to 0 ≥ a positive number; or None."""
-    on_rows = np.where(np.isfinite(_side(weights[problem.n :], problem.row_lower, problem.row_upper)), 1, 0)
+    on_rows = np.where(np.isfinite(_bound(weights[problem.n :], problem.row_lower, problem.row_upper)), 1, 0)
     normals = problem.A.T if isinstance(problem.A, np.ndarray) else sparse.csr_array(problem.A.T)
 
     def unbalanced(sums: Vector) -> Mask:
-        return np.isinf(_side(-sums, problem.lower, problem.upper))
+        return np.isinf(_bound(-sums, problem.lower, problem.upper))
 
     found = _repair(normals, on_rows * weights[problem.n :], unbalanced)
     if found is None:
         return None
     rows, sums = found
     both = np.concatenate((-sums, rows))
-    sides = _side(both, np.append(problem.lower, problem.row_lower), np.append(problem.upper, problem.row_upper))
-    terms = abs(sides) @ np.append((abs(rows) @ abs(problem.A)), abs(rows))
-    return both + 0.0 if _dot(both, sides) > 0.25 * ROUNDING * terms else None
+    bounds = _bound(both, np.append(problem.lower, problem.row_lower), np.append(problem.upper, problem.row_upper))
+    terms = abs(bounds) @ np.append((abs(rows) @ abs(problem.A)), abs(rows))
+    return both + 0.0 if _dot(both, bounds) > 0.25 * ROUNDING * terms else None
 
 
 def descent_ray(problem: QuadraticProblem, x: Vector, ray: Vector) -> Vector | None:
     """A direction near `ray` that no constraint blocks, and in which the objective falls for ever from x; or None."""
-    ray = np.where(np.isfinite(_side(-ray, problem.lower, problem.upper)), 0.0, ray)
+    ray = np.where(np.isfinite(_bound(-ray, problem.lower, problem.upper)), 0.0, ray)
     normals, lower, upper = problem.A, problem.row_lower, problem.row_upper
-    found = _repair(normals, ray, lambda rates: np.isfinite(_side(-rates, lower, upper)))
+    found = _repair(normals, ray, lambda rates: np.isfinite(_bound(-rates, lower, upper)))
     if found is not None and _falls_for_ever(problem, x, found[0]):
         return found[0]
     if problem.H is None:
@@ -61,7 +61,7 @@ def descent_ray(problem: QuadraticProblem, x: Vector, ray: Vector) -> Vector | N
     # A convex objective has no ray outside the null space of H, so that can be asked for too.
     normals = sparse.csr_array(sparse.vstack([sparse.csr_array(normals), sparse.csr_array(problem.H)]))
     lower, upper = np.append(lower, np.zeros(problem.n)), np.append(upper, np.zeros(problem.n))
-    found = _repair(normals, ray, lambda rates: np.isfinite(_side(-rates, lower, upper)))
+    found = _repair(normals, ray, lambda rates: np.isfinite(_bound(-rates, lower, upper)))
     return found[0] if found is not None and _falls_for_ever(problem, x, found[0]) else None
 
 
@@ -105,8 +105,8 @@ def _repair(M: Matrix, v: Vector, forbidden: Callable[[Vector], Mask]) -> tuple[
     return None
 
 
-def _side(weights: Vector, lower: Vector, upper: Vector) -> Vector:
-    """The side that each weight rests on."""
+def _bound(weights: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The bound that each weight rests on."""
     return np.where(weights > 0, lower, np.where(weights < 0, upper, 0.0))
 
 

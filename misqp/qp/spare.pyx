@@ -1,6 +1,6 @@
 """Rows that a QP is given while it is being solved, with no new factorisation.
 
-The problem ends with spare rows, whose pattern is fixed and whose sides are infinite. A new row overwrites one that is
+The problem ends with spare rows, whose pattern is fixed and whose bounds are infinite. A new row overwrites one that is
 outside the working set, and so the point stays dual feasible. Memory stays as it was however many rows arrive.
 """
 

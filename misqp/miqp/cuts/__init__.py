@@ -59,13 +59,13 @@ def separate(subproblem: Subproblem, own_rows: int) -> Pool:
 
 def _with_binding_cuts(subproblem: Subproblem, own_rows: int, pool: Pool) -> Subproblem:
     """Drop the cuts that are slack, and add the best of the pool."""
-    model, sides = subproblem.narrowed(), subproblem.working_set
-    kept = sides != 0
+    model, working_set = subproblem.narrowed(), subproblem.working_set
+    kept = working_set != 0
     kept[model.n :] |= subproblem.row_multipliers != 0
     kept[: model.n + own_rows] = True
     rows = model.rows.select(kept[model.n :])
     added = pool.add_best(rows, np.clip(subproblem.fractional_count, *CUTS_IN_ROUND))
-    return subproblem.successor(model.with_rows(rows), np.append(sides[kept], np.zeros(added, np.int8)))
+    return subproblem.successor(model.with_rows(rows), np.append(working_set[kept], np.zeros(added, np.int8)))
 
 
 def _gap(root: Subproblem) -> float:

@@ -1,6 +1,6 @@
 """Rounding cuts from sums of rows: those that a heuristic picks, and those of the simplex tableau (Gomory's cuts).
 
-Row i is the equation (row i) - s = 0, with a variable s, numbered n + i, between the row's sides. Any weights give a
+Row i is the equation (row i) - s = 0, with a variable s, numbered n + i, between the row's bounds. Any weights give a
 true equation, formed here from the model's own numbers, so an error in the weights cannot make a cut wrong.
 """
 

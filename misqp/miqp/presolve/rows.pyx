@@ -1,4 +1,4 @@
-"""Reductions that look at rows. They work in place, and free a row by making both its sides infinite.
+"""Reductions that look at rows. They work in place, and free a row by making both its bounds infinite.
 
 See Achterberg, Bixby, Gu, Rothberg and Weninger, "Presolve reductions in mixed integer programming", sections 3 and 5.
 """
@@ -18,11 +18,11 @@ cdef double LEAST_SHRINKAGE = 1e-3
 
 
 def tighten(MixedProblem model not None):
-    """Tighten bounds, sides and coefficients. Returns how many rows were rewritten, or -1 for infeasibility."""
+    """Tighten bounds, right-hand sides and coefficients. Returns how many rows changed, or -1 for infeasibility."""
     cdef Rows rows = model.rows
     cdef int i, j, rewritten = 0
     for i in range(rows.count):
-        if not round_sides(model, i):
+        if not round_row_bounds(model, i):
             return -1
         if rows.start[i + 1] - rows.start[i] == 1 and not turn_into_bound(model, i):
             return -1
@@ -56,7 +56,7 @@ cdef double highest(Rows rows, int i, double sign, const double* lower, const do
     return total
 
 
-cdef bint round_sides(MixedProblem model, int i) noexcept:
+cdef bint round_row_bounds(MixedProblem model, int i) noexcept:
     """A row of integers with whole coefficients takes only multiples of their common divisor."""
     cdef Rows rows = model.rows
     cdef double divisor = 0
@@ -137,7 +137,7 @@ cdef bint shrink_coefficients(MixedProblem model, Domain domain, int i) noexcept
 
 
 def merge_parallel(MixedProblem model not None):
-    """Fold rows that are multiples of each other into one. False if their sides contradict each other."""
+    """Fold rows that are multiples of each other into one. False if their bounds contradict each other."""
     cdef Rows rows = model.rows
     cdef Arena arena = Arena()
     cdef Accumulator difference = Accumulator(model.n)
