@@ -1,19 +1,25 @@
 """`minimize`: the driver that calls the user's functions itself."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from misqp.api.nonlinear_input import NonlinearInput
+from misqp.api.nonlinear_input import NonlinearInput, as_tolerance
 from misqp.api.nonlinear_solve import NonlinearSolve, Outcome
 from misqp.api.simulation import Simulation
+from misqp.api.sparse_input import SparseInput, is_large_and_sparse
+from misqp.api.sparse_solve import SparseSolve, Unsuited
 from misqp.api.variables import Variable
 from misqp.api.workers import Map, open_map
+from misqp.core.options import Options
 from misqp.core.options.store import OptionsLike
 from misqp.core.status import Interrupted
 from misqp.trust.task import Halt, Reason
+
+# Beyond this many variables, the dense method is no fallback for the sparse one.
+_LARGEST_DENSE = 2000
 
 
 def minimize(
@@ -67,6 +73,8 @@ def minimize(
         may raise `StopIteration` to end the run.
     options : dict, list of str or Options, optional
         Such as ``max_evaluations``, ``time_limit``, ``search_effort``, ``noise``, ``checkpoint`` and ``progress``.
+        ``relaxable`` allows calls at fractional integers, and with sparse derivatives thousands of variables.
+        ``convex`` asks for a proof.
     workers : int, map-like callable, concurrent.futures.Executor or distributed.Client, optional
         Evaluates the points of a batch side by side. A number is that many threads, and -1 is one a core. The answer
         is the same as without it.
@@ -80,6 +88,7 @@ def minimize(
         ``x``, ``fun``, ``success``, ``status``, ``message``, ``feasible``, ``maxcv`` (the largest violation), ``nit``,
         ``nfev``, ``njev``, ``multipliers`` (one for each row of the constraints, positive at a lower side, and NaN if
         the run was cut short) and ``history`` (the best points by evaluation count; ``history.plot()`` draws them).
+        With the option ``convex``, also ``mip_dual_bound``, ``mip_gap`` and ``mip_node_count``.
 
     Raises
     ------
@@ -97,6 +106,15 @@ def minimize(
     >>> minimize(lambda x: abs(x["bolt"] - 11) + len(x["metal"]), variables).x
     {'bolt': 12, 'metal': 'zinc'}
     """
+    options = Options(options)
+    constraints = list(constraints) if isinstance(constraints, Iterator) else constraints
+    if evaluated is None and callable(fun) and is_large_and_sparse(x0, integrality, jac, constraints, options):
+        inputs = SparseInput(fun, x0, args, integrality, jac, bounds, constraints)
+        try:
+            return SparseSolve(inputs, as_tolerance(tol), options, callback).run()
+        except Unsuited:
+            if inputs.n > _LARGEST_DENSE:
+                raise
     outcome = run_minimize(
         fun,
         x0,

@@ -18,10 +18,7 @@ class Monitor:
     """The callback follows each iteration and, once `searching` is set, each better point too."""
 
     def __init__(self, context: Context, space: Space, callback: Callable[..., Any] | None) -> None:
-        if callback is not None and not callable(callback):
-            raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-        self._context, self._space, self._callback = context, space, callback
-        self._wants_result = callback is not None and _wants_result(callback)
+        self._context, self._space, self._listener = context, space, as_listener(callback)
         self.recorder, self.progress = Recorder(space), Progress(context, space)
         self.searching = False
         self._best = context.evaluator.best
@@ -44,18 +41,26 @@ class Monitor:
         self._call_back()
 
     def _call_back(self) -> None:
-        if self._callback is None:
+        if self._listener is None:
             return
         context, point = self._context, self._context.answer()
+        state = OptimizeResult(x=self._space.decode(point.x), fun=point.fun, feasible=point.feasible)
+        state.update(maxcv=context.evaluator.largest_excess(point), nit=context.iterations)
         try:
-            if self._wants_result:
-                state = OptimizeResult(x=self._space.decode(point.x), fun=point.fun, feasible=point.feasible)
-                state.update(maxcv=context.evaluator.largest_excess(point), nit=context.iterations)
-                self._callback(intermediate_result=OptimizeResult(state, nfev=context.evaluator.count))
-            else:
-                self._callback(self._space.decode(point.x))
+            self._listener(OptimizeResult(state, nfev=context.evaluator.count))
         except StopIteration:
             raise Halt(Reason.STOPPED, "The callback raised StopIteration.") from None
+
+
+def as_listener(callback: Callable[..., Any] | None) -> Callable[[OptimizeResult], object] | None:
+    """The user's callback, as a function of a result."""
+    if callback is None:
+        return None
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    if _wants_result(callback):
+        return lambda result: callback(intermediate_result=result)
+    return lambda result: callback(result.x)
 
 
 def _wants_result(callback: Callable[..., Any]) -> bool:

@@ -42,7 +42,7 @@ class NonlinearInput:
         self._is_linear: list[bool] = []
         self.nonlinear_sides: list[tuple[Any, Any]] = []
         blocks, functions, in_rows = [], [], np.zeros(n, dtype=bool)
-        listed = _named(constraints)
+        listed = named_constraints(constraints)
         _require_room(n, sum(np.shape(each.A)[0] for _, each in listed if isinstance(each, LinearConstraint)))
         for name, constraint in listed:
             self._names.append(name)
@@ -51,7 +51,7 @@ class NonlinearInput:
                 blocks.append(as_block(name, constraint, n, named))
                 in_rows |= blocks[-1].A.any(axis=0)
             else:
-                function, sides = _as_nonlinear(name, constraint)
+                function, sides = as_nonlinear(name, constraint)
                 functions.append(function)
                 self.nonlinear_sides.append(sides)
         self.space: Space = ArraySpace(x0, integrality, bounds) if named is None else NamedSpace(named, in_rows)
@@ -67,7 +67,7 @@ class NonlinearInput:
             space.upper,
             space.integer,
             *self.rows.plain,
-            tol=_as_tolerance(tol),
+            tol=as_tolerance(tol),
             has_derivatives=self.simulation.has_derivatives,
             scheme=_as_scheme(jac),
             coding=space.coding,
@@ -150,7 +150,7 @@ class NonlinearInput:
         self._nonlinear_sizes = sizes
 
 
-def _named(constraints: Any) -> list[tuple[str, Any]]:
+def named_constraints(constraints: Any) -> list[tuple[str, Any]]:
     if isinstance(constraints, NonlinearConstraint | Mapping) or is_linear(constraints):
         constraints = [constraints]
     if constraints is not None and (not isinstance(constraints, Iterable) or isinstance(constraints, str)):
@@ -160,7 +160,7 @@ def _named(constraints: Any) -> list[tuple[str, Any]]:
     ]
 
 
-def _as_nonlinear(name: str, constraint: Any) -> tuple[Function, tuple[Any, Any]]:
+def as_nonlinear(name: str, constraint: Any) -> tuple[Function, tuple[Any, Any]]:
     if isinstance(constraint, NonlinearConstraint):
         sides = inputs.as_sides(name, constraint.lb, constraint.ub, max(np.size(constraint.lb), np.size(constraint.ub)))
         jac = constraint.jac if callable(constraint.jac) else None
@@ -180,7 +180,7 @@ def _as_nonlinear(name: str, constraint: Any) -> tuple[Function, tuple[Any, Any]
     return Function(name, constraint["fun"], jac if callable(jac) else None, args), sides
 
 
-def _as_tolerance(tol: Any) -> float:
+def as_tolerance(tol: Any) -> float:
     if tol is None:
         return DEFAULT_TOL
     if not isinstance(tol, Real):

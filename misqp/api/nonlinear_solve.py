@@ -10,14 +10,17 @@ from scipy.optimize import OptimizeResult
 from misqp.api.checkpoint import Journal
 from misqp.api.monitor import Monitor
 from misqp.api.nonlinear_input import NonlinearInput
+from misqp.api.relaxed_report import add_bound
 from misqp.api.reported import as_earlier
 from misqp.api.simulation import Output
 from misqp.api.verdict import NO_POINT, Violation, report
+from misqp.convex.declared import DeclaredProof
 from misqp.core.options import Options
 from misqp.core.problem import Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.search import searches, solve
+from misqp.search.fractional import relaxed_start
 from misqp.trust.context import Context
 from misqp.trust.look import conclude
 from misqp.trust.problem import Point
@@ -77,6 +80,8 @@ class NonlinearSolve:
         self.watch = Watch(self._options["time_limit"])
         self._context = Context(inputs.problem, self._options, self.watch)
         self._monitor = Monitor(self._context, inputs.space, callback)
+        _check_relaxing(inputs, self._options)
+        self._proof: DeclaredProof | None = None
         self._slopes: Vector | None = None
         self._has_begun = self._is_outdated = False
         self._final_slopes, self._task = final_slopes, self._method()
@@ -153,6 +158,8 @@ class NonlinearSolve:
             explanation += f" Of the points in evaluated, {self._unused} are not allowed here and were left out."
         if context.doubts_derivatives:
             explanation += " A supplied jac did not agree with its function; set check_gradients to find the fault."
+        if self._proof is not None and claim is Status.LOCAL:
+            claim, explanation = self._proof.claim(point), f"{explanation} {self._proof.remark}"
         is_settled = point is context.settled
         self._monitor.record(point, count)
         result = report(
@@ -170,6 +177,10 @@ class NonlinearSolve:
             history=self._monitor.recorder.history(),
         )
         result.x = self._inputs.space.decode(point.x)
+        if (proof := self._proof) is not None:
+            add_bound(result, proof.bound, proof.nodes, proof.contradicted)
+        elif self._options["convex"]:
+            add_bound(result, -np.inf, 0, False)
         return Outcome(result, reason, point.values, self._slopes, detail)
 
     def _method(self) -> Task[Reason]:
@@ -178,7 +189,13 @@ class NonlinearSolve:
         if not evaluator.best.failed:  # There are earlier evaluations, and the start must compete with them.
             yield from evaluator.point(problem.x0)
             problem.x0 = evaluator.best.x
+        if self._options["relaxable"] and problem.integer.any():
+            problem.x0 = yield from relaxed_start(context)
         reason = yield from self._end((yield from solve(context)), polish=searches(context))
+        if self._options["convex"] and reason not in _CLAIMS and not evaluator.best.failed:
+            self._proof = DeclaredProof(context)
+            yield from self._proof.run()
+            reason = yield from self._end(reason, polish=True)
         return (yield from self._end(reason, polish=True)) if self._absorb_the_rest() else reason
 
     def _end(self, reason: Reason, *, polish: bool) -> Task[Reason]:
@@ -254,3 +271,14 @@ class NonlinearSolve:
         excess = evaluator.excess(point.rows)
         worst = int(np.where(excess > evaluator.row_tolerance, excess, -np.inf).argmax())
         return Violation(evaluator.largest_excess(point), False, self._inputs.row_name(worst))
+
+
+def _check_relaxing(inputs: NonlinearInput, options: Options) -> None:
+    problem, coding = inputs.problem, inputs.problem.coding
+    if options["relaxable"] and coding.names and problem.integer.any():
+        raise ValueError("relaxable needs an array for x0, since variables by name get only their own values")
+    if options["convex"] and (coding.catalogues or coding.categories or coding.logarithms):
+        raise ValueError("convex does not go with Categorical variables, uneven Discrete ones or log=True")
+    for name in ("relaxable", "convex"):
+        if options[name] and problem.hard_rows is not None:
+            raise ValueError(f"{name} does not go with keep_feasible")

@@ -52,9 +52,8 @@ def result_at(
     judge: ContinuousSolver, x: np.ndarray, claim: Status, detail: str, row_name: Callable[[int], str], **fields: Any
 ) -> OptimizeResult:
     """The point is held against the rows of the judge's problem, which are the caller's own."""
-    problem = judge.problem
-    values = problem.tape.values(x)
-    excess = np.maximum(np.maximum(problem.row_lower - values[1:], values[1:] - problem.row_upper), 0.0)
+    values = judge.problem.tape.values(x)
+    excess = judge.excess(values)
     if np.isnan(values).any():
         first = int(np.isnan(values).argmax())
         violation = NO_POINT

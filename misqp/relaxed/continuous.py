@@ -60,11 +60,15 @@ class ContinuousSolver:
         functions = problem.tape
         self._entries = functions.jacobian_pattern()[1].size + functions.hessian_pattern()[1].size + problem.m
 
+    def excess(self, values: Vector) -> Vector:
+        """How far each row lies beyond its sides, from the values of the objective and the rows."""
+        return np.maximum(np.maximum(self.problem.row_lower - values[1:], values[1:] - self.problem.row_upper), 0.0)
+
     def judge(self, x: Vector) -> Point:
-        problem, values = self.problem, self.problem.tape.values(x)
+        values = self.problem.tape.values(x)
         if np.isnan(values).any():
             return Point(x, inf, inf, inf, ending=Ending.NO_VALUE)
-        excess = np.maximum(np.maximum(problem.row_lower - values[1:], values[1:] - problem.row_upper), 0.0)
+        excess = self.excess(values)
         return Point(x, float(values[0]), float((excess / self.tolerances).max(initial=0.0)), float(excess.sum()))
 
     def solve(

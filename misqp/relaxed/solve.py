@@ -31,7 +31,7 @@ def search_and_settle(state: State, effort: float, more_stages: MoreStages | Non
     watch, claim = state.solver.watch, Status.LOCAL
     state.reserve = _RESERVE * watch.remaining if watch.remaining < float("inf") else 0.0
     try:
-        if not state.solver.solves:
+        if state.relaxed.multipliers is None:
             first_point(state)
         Schedule(state, more_stages).run(effort)
     except OutOfTime:

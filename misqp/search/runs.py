@@ -12,7 +12,7 @@ from misqp.search.settings import TRIALS
 from misqp.trust.coding import Coding
 from misqp.trust.context import Context
 from misqp.trust.local import LocalResult, local_run
-from misqp.trust.task import Batch, Replies, Task
+from misqp.trust.task import Batch, Replies, T, Task
 
 trial_run = partial(local_run, fixed=True, iterations=TRIALS.iterations, accuracy=TRIALS.accuracy)
 
@@ -38,11 +38,16 @@ def nested_run(
             hard_rows=None,
         )
     )
-    task = trial_run(inner, x, cutoff=cutoff)
+    result = yield from answered(trial_run(inner, x, cutoff=cutoff), answer)
+    budget.charge_iterations(inner.iterations)
+    return result
+
+
+def answered(task: Task[T], answer: Callable[[Batch], Task[Replies]]) -> Task[T]:
+    """Carry out a task whose batches go to `answer` instead of the driver."""
     try:
         batch = next(task)
         while True:
             batch = task.send((yield from answer(batch)))
     except StopIteration as end:
-        budget.charge_iterations(inner.iterations)
         return end.value

@@ -80,6 +80,21 @@ class Evaluator:
             return (yield from self._called(X))
         return (yield from self._extended(self._extension, X))
 
+    def relaxed_values(self, X: Vector) -> Task[Vector]:
+        """As `values`, for functions that take fractions. Such a point is counted, but is not kept or graded."""
+        is_whole = (self.problem.snap(X) == X).all(axis=1)
+        values = np.empty((len(X), 1 + self.problem.m))
+        values[is_whole] = yield from self.values(X[is_whole])
+        if fractional := np.count_nonzero(~is_whole):
+            self.check()
+            allowed = int(min(fractional, self.left))
+            replies = (yield Batch(X[~is_whole][:allowed])) if allowed else []
+            self.count += len(replies)
+            if len(replies) < fractional:
+                raise self._halt() if self.left else Halt(Reason.EVALUATIONS)
+            values[~is_whole] = self._stacked([FAILED if reply is None else reply for reply in replies])
+        return values
+
     def derivatives(self, x: Vector) -> Task[Vector]:
         """The supplied Jacobian, with NaN for each entry that has to be estimated."""
         key = key_of(x)
@@ -136,7 +151,8 @@ class Evaluator:
         if self.row_lower.size != self.problem.row_lower.size + self.problem.m:
             self._join_rows()
         values = self._stacked([FAILED if reply is None else reply for reply in replies])
-        return min([self.best, *map(self._graded, X, values)], key=lambda point: point.rank)
+        is_whole = (self.problem.snap(X) == X).all(axis=1)
+        return min([self.best, *map(self._graded, X[is_whole], values[is_whole])], key=lambda point: point.rank)
 
     def excess(self, rows: Vector) -> Vector:
         """How far each row lies beyond its sides; negative where it lies within them."""
