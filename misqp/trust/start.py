@@ -8,7 +8,7 @@ import numpy as np
 from misqp.core.problem import Vector
 from misqp.trust.context import Context
 from misqp.trust.problem import Point
-from misqp.trust.projection import project
+from misqp.trust.projection import project, project_sizes
 from misqp.trust.settings import SCALING
 from misqp.trust.task import Halt, Reason, Task
 
@@ -26,10 +26,12 @@ def _candidates(context: Context) -> Iterator[Vector]:
     """Linear rows often mark where a simulation works, so a draw that breaks them is also moved onto and into them."""
     problem, random = context.problem, context.random
     x = x0 = problem.snap(problem.x0)
-    width, has_rows = problem.upper - problem.lower, bool(problem.row_lower.size)
+    keeps_sizes = problem.hard_rows is not None and bool(problem.hard_rows.A[:, list(problem.coding.catalogues)].any())
+    onto = project_sizes if keeps_sizes else project
+    width, has_rows = problem.upper - problem.lower, keeps_sizes or bool(problem.row_lower.size)
     for attempt in range(SCALING.start_attempts + 1):
         yield x
-        on_rows = project(context, x) if has_rows else None
+        on_rows = onto(context, x) if has_rows else None
         has_rows = on_rows is not None
         if on_rows is not None and (on_rows != x).any():
             yield on_rows

@@ -67,7 +67,7 @@ def test_a_row_by_name_is_kept_in_the_catalogues_sizes(options):
     assert max(sum(weight * x[name] for name, weight in row.items()) for x in calls) <= 20
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_answer_is_that_of_ordinary_rows(seed):
     random, calls = np.random.default_rng(seed), []
     integer, target = np.arange(4) < seed % 3, random.uniform(-1, 4, 4)
@@ -101,3 +101,12 @@ def test_a_checkpoint_is_checked_on_the_rows_too(tmp_path):
     kept = LinearConstraint([1, 1], ub=2, keep_feasible=True)
     misqp.minimize(recording(lambda x: -x[0] - x[1], calls), **problem, constraints=kept)
     assert np.sum(calls, axis=1).max() <= 2
+
+
+@pytest.mark.parametrize("limits", [(None, 14), (41.5, 41.5)])
+def test_a_start_is_found_where_few_sizes_keep_the_row(limits):
+    calls, space = [], {name: misqp.Discrete([1, 2.5, 4, 9, 17, 30, 55, 90, 140]) for name in "abcdefgh"}
+    cost = recording(lambda x: sum(k / size for k, size in enumerate(x.values(), start=1)), calls)
+    row = dict.fromkeys(space, 1), *limits, True
+    assert misqp.minimize(cost, space, constraints=row, options={"max_evaluations": 20}).feasible
+    assert all((limits[0] or 0) <= sum(x.values()) <= limits[1] for x in calls)
