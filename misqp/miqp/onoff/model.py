@@ -68,17 +68,16 @@ class OnOffModel:
         lower, upper = problem.lower.copy(), problem.upper.copy()
         uncounted = np.flatnonzero(~self.counted)
         lower[uncounted], upper[uncounted] = lower[uncounted].clip(max=0), upper[uncounted].clip(min=0)
-        possible = np.ones(members.size + 1, bool)
         pattern = problem.A != 0
         # A row with a free variable, such as an exposure to a factor, limits nothing.
         limiting = ~(pattern @ ((lower == -np.inf) & (upper == np.inf)))
-        for i in np.flatnonzero(limiting & (np.asarray(pattern.sum(axis=1)).ravel() >= members.size))[:ROWS_TRIED]:
-            row = dense_row(problem.A, i)
-            for a, rhs in ((row, problem.row_upper[i]), (-row, -problem.row_lower[i])):
-                least = a * np.where(a > 0, lower, np.where(a < 0, upper, 0))
-                terms = np.append(least[others].sum(), np.sort(least[members]))
-                possible &= ~(np.cumsum(terms) > rhs + CLEAR_EXCESS * (1 + np.cumsum(abs(terms))))
-        sizes = np.flatnonzero(possible)
+        rows = np.flatnonzero(limiting & (np.asarray(pattern.sum(axis=1)).ravel() >= members.size))[:ROWS_TRIED]
+        A = dense_rows(problem.A, rows)
+        A, rhs = np.concatenate([A, -A]), np.concatenate([problem.row_upper[rows], -problem.row_lower[rows]])
+        least = A * np.where(A > 0, lower, np.where(A < 0, upper, 0))
+        terms = np.concatenate([least[:, others].sum(axis=1, keepdims=True), np.sort(least[:, members])], axis=1)
+        broken = terms.cumsum(axis=1) > rhs[:, None] + CLEAR_EXCESS * (1 + abs(terms).cumsum(axis=1))
+        sizes = np.flatnonzero(~broken.any(axis=0))
         fewest, most = (int(sizes[0]), int(sizes[-1])) if sizes.size else (1, 0)
         # That one switch must be on is never news to the relaxation.
         return replace(self, fewest=max(self.fewest, fewest if fewest > min(most, 1) else 0), most=min(self.most, most))
@@ -122,8 +121,8 @@ class OnOffModel:
         return (on & self.may_be_on) | ~self.may_be_off
 
 
-def dense_row(M: Matrix, i: int) -> Vector:
-    return M[i] if isinstance(M, np.ndarray) else M[[i]].toarray()[0]
+def dense_rows(M: Matrix, rows: NDArray[np.intp]) -> Vector:
+    return M[rows] if isinstance(M, np.ndarray) else M[rows].toarray()
 
 
 def submatrix(M: Matrix, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Matrix:

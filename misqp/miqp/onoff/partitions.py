@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from misqp.core.problem import Vector
-from misqp.miqp.onoff.model import CLEAR_EXCESS, OnOffModel, dense_row
+from misqp.miqp.onoff.model import CLEAR_EXCESS, OnOffModel, dense_rows
 
 # Sectors, countries and single assets. Each partition costs a pass over the switches at every node.
 MOST_PARTITIONS = 3
@@ -43,12 +43,13 @@ def find_partitions(model: OnOffModel) -> list[Partition]:
     short = np.flatnonzero((lengths > 0) & (lengths < switches))[:MOST_ROWS]
     if not short.size:
         return []
-    for i in np.flatnonzero((lengths == switches) & np.isfinite(problem.row_lower))[:MOST_ROWS]:
-        weights = dense_row(problem.A, i)[:switches]
-        if weights[0] and (abs(weights) == abs(weights[0])).all():
-            break
-    else:
+    # The budget is a row with a floor, and a coefficient of one size on every switch.
+    full = np.flatnonzero((lengths == switches) & np.isfinite(problem.row_lower))[:MOST_ROWS]
+    candidates = dense_rows(problem.A, full)[:, :switches]
+    even = np.flatnonzero((candidates[:, 0] != 0) & (abs(candidates) == abs(candidates[:, :1])).all(axis=1))
+    if not even.size:
         return []
+    weights, budget = candidates[even[0]], problem.row_lower[full[even[0]]]
     ends = weights * problem.lower[:switches], weights * problem.upper[:switches]
     reach = np.where(model.may_be_on, np.maximum(*ends).clip(min=0), 0.0)
     families: list[list[Limit]] = []
@@ -60,14 +61,13 @@ def find_partitions(model: OnOffModel) -> list[Partition]:
         else:
             families.append([limit])
     families.sort(key=len, reverse=True)
-    return [as_partition(family, reach, problem.row_lower[i]) for family in families[:MOST_PARTITIONS]]
+    return [as_partition(family, reach, budget) for family in families[:MOST_PARTITIONS]]
 
 
 def as_limits(model: OnOffModel, rows: NDArray[np.intp], weights: Vector) -> list[Limit]:
     """The rows that are a multiple of the budget's on some switches. Those on the same switches become one."""
     problem, limits = model.problem, dict[bytes, Limit]()
-    for i in rows:
-        row = dense_row(problem.A, i)
+    for i, row in zip(rows, dense_rows(problem.A, rows), strict=True):
         members = row[: model.switches] != 0
         multiples = row[: model.switches][members] / weights[members]
         if not row[model.switches :].any() and (multiples == multiples[0]).all():

@@ -29,12 +29,11 @@ cdef double SQUARE_WAIT = 0.04
 cdef double WAIT_GROWTH = 0.15
 # Where a dense root promises to be slow, the tabu search goes first, for this share of such a time.
 cdef double HEAD_START = 0.1
-# The split with a nonnegative part is tried after this many such waits, and kept if it closes this much of the gap.
-cdef double LOWERING_WAITS = 3
-# With no diagonal it has nothing to beat, and comes sooner. With this share of the curvature, it has nothing to add.
-cdef double SINGULAR_WAITS = 0.5
-cdef double AMPLE_SHARE = 0.6
-cdef double LOWERING_GAIN = 0.1
+# The split with a nonnegative part is tried after this many such waits and this much more work, which most small
+# trees never reach. With no diagonal it has nothing to beat, and comes after the last figure's waits.
+cdef double LOWERING_WAITS = 3, LOWERING_START = 5000, SINGULAR_WAITS = 0.5
+# It has nothing to add to a diagonal with this share of the curvature, and is kept if it closes this much of the gap.
+cdef double AMPLE_SHARE = 0.6, LOWERING_GAIN = 0.1
 # The nodes before the first look at whether that time has come.
 cdef int FIRST_LOOK = 50
 # Σz is branched on when it is at least this far from a whole number.
@@ -101,8 +100,8 @@ cdef class OnOffRelaxation(Relaxation):
         cdef double share = self.envelopes.share
         if share > AMPLE_SHARE:
             return None
-        cdef double waits = LOWERING_WAITS if share > 0 else SINGULAR_WAITS
-        if self.work() < waits * self.wait() or self.incumbent.cutoff == INFINITY:
+        cdef double due = LOWERING_START + LOWERING_WAITS * self.wait() if share > 0 else SINGULAR_WAITS * self.wait()
+        if self.work() < due or self.incumbent.cutoff == INFINITY:
             self.restart_at = self.nodes + FIRST_LOOK + self.nodes // 4
             return None
         return self if self.lower_envelope() else None
