@@ -1,4 +1,4 @@
-"""Cardinality and buy-in portfolios, beside SCIP on the indicator model."""
+"""Cardinality and buy-in portfolios, beside SCIP on the indicator model, and large factor models."""
 
 import csv
 import gzip
@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,14 +15,24 @@ from scipy.optimize import Bounds, LinearConstraint
 
 import misqp
 from benchmarks.arguments import common_parser, is_chosen
-from benchmarks.measure import best_time, shifted_geometric_mean
+from benchmarks.measure import best_time, peak_memory, shifted_geometric_mean
 from benchmarks.scoring import INTEGER_GAP, is_feasible
 from benchmarks.tables import print_table
 from misqp.core.problem import Kind, QuadraticProblem, Vector
+from misqp.portfolio import FactorModel
 
 TIME_LIMIT = 20.0
 SHIFT = 0.01
-FACTOR_SIZES, FACTOR_SECONDS = (500, 1000, 2000), 1.0
+# The published variances of the S&P 500 cases have five digits.
+SP500_TOLERANCE = 2e-4
+FACTOR_ASSETS, FACTORS, FACTOR_HOLDINGS, FACTOR_SECONDS = 10_000, 20, 50, 5.0
+FACTOR_REQUESTS: dict[str, dict[str, Any]] = {
+    "least variance": {"min_return": 0.1},
+    "max_risk": {"max_risk": 0.08},
+    "max_sharpe": {"max_sharpe": True},
+    "130/30": {"min_return": 0.1, "min_weight": -0.02, "max_gross": 1.6},
+    "no market factor": {},
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,7 @@ class Case:
     max_weight: Vector
     best: float = math.nan
     proven: bool = False
+    tolerance: float = INTEGER_GAP
 
 
 class Answer(NamedTuple):
@@ -43,6 +54,9 @@ class Answer(NamedTuple):
     success: bool
     nodes: int
     gap: float
+
+
+Solvers = dict[str, Callable[[Case, float], Answer]]
 
 
 def read_index(path: Path) -> tuple[Vector, Vector]:
@@ -84,13 +98,29 @@ def buyin_cases(data: Path) -> Iterator[Case]:
         yield Case(path.name.split(".")[0], mean, covariance, case["min_return"], None, least, greatest, case["best"])
 
 
-def factor_case(n: int, seed: int = 0) -> Case:
-    """Annual returns driven by a market and nine other factors, with the target at the upper quartile."""
-    random = np.random.default_rng(seed)
-    loadings = np.column_stack([0.16 * random.normal(1, 0.3, n), 0.05 * random.normal(size=(n, 9))])
-    covariance = loadings @ loadings.T + np.diag(random.uniform(0.15, 0.4, n) ** 2)
+def sp500_cases(data: Path) -> Iterator[Case]:
+    with (data / "sp500" / "cases.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    with np.load(data / "sp500" / "moments.npz") as moments:
+        mean, triangle = moments["mean"], moments["upper_triangle"]
+    i, j = np.triu_indices(mean.size)
+    covariance = np.zeros((mean.size, mean.size))
+    covariance[i, j] = covariance[j, i] = triangle
+    for row in rows:
+        most, target = int(row["max_assets"]), float(row["min_return"])
+        weights = np.full(mean.size, float(row["min_weight"])), np.ones(mean.size)
+        best = float(row["variance"])
+        yield Case(f"sp500-{most}-{target:.5f}", mean, covariance, target, most, *weights, best, False, SP500_TOLERANCE)
+
+
+def factor_market(n: int, with_market: bool) -> tuple[Vector, FactorModel]:
+    """Annual returns. Without a factor that all assets share, the least variance is a puzzle of cancelling loadings."""
+    random = np.random.default_rng(0)
+    loadings = 0.05 * random.normal(size=(n, FACTORS))
+    if with_market:
+        loadings[:, 0] = 0.16 * random.normal(1, 0.3, n)
     mean = 0.02 + 0.35 * loadings[:, 0] + random.normal(0, 0.03, n)
-    return Case(f"factor{n}", mean, covariance, float(np.quantile(mean, 0.75)), 10, np.full(n, 0.01), np.ones(n))
+    return mean, FactorModel(loadings, np.eye(FACTORS), random.uniform(0.15, 0.4, n) ** 2)
 
 
 def by_select(case: Case, time_limit: float) -> Answer:
@@ -158,7 +188,7 @@ def by_scip(case: Case, time_limit: float) -> Answer:
 
 
 def is_proved(case: Case, answer: Answer) -> bool:
-    """Success at a feasible point within 1e-4 of the optimum, or below a best value that was never proved."""
+    """Success at a feasible point close to the optimum, or below a best value that was never proved."""
     x, n = answer.weights, case.mean.size
     if x is None or not answer.success or np.count_nonzero(x) > (case.max_assets or n):
         return False
@@ -166,7 +196,7 @@ def is_proved(case: Case, answer: Answer) -> bool:
     kinds = np.full(n, Kind.SEMI_CONTINUOUS, np.int8)
     problem = QuadraticProblem(2 * case.covariance, np.zeros(n), *rows, case.min_weight, case.max_weight, kinds)
     excess = problem.objective(x) / case.best - 1
-    return is_feasible(problem, x) and (abs(excess) if case.proven else excess) <= INTEGER_GAP
+    return is_feasible(problem, x) and (abs(excess) if case.proven else excess) <= case.tolerance
 
 
 def describe_miss(case: Case, answer: Answer) -> str:
@@ -175,7 +205,7 @@ def describe_miss(case: Case, answer: Answer) -> str:
     return f"miss, {answer.weights @ case.covariance @ answer.weights / case.best - 1:+.3%} on the published value"
 
 
-def run_set(title: str, cases: list[Case], solvers: dict[str, Callable[[Case, float], Answer]], limit: float) -> None:
+def run_set(title: str, cases: list[Case], solvers: Solvers, limit: float) -> None:
     times: dict[str, list[float]] = {name: [] for name in solvers}
     proved = dict.fromkeys(solvers, 0)
 
@@ -199,25 +229,35 @@ def run_set(title: str, cases: list[Case], solvers: dict[str, Callable[[Case, fl
     )
 
 
-def run_factor_models(cases: list[Case]) -> None:
-    def rows() -> Iterator[list[object]]:
-        for case in cases:
-            answer, seconds = best_time(lambda: by_select(case, FACTOR_SECONDS))  # noqa: B023
-            variance = answer.weights @ case.covariance @ answer.weights
-            yield [case.name, seconds, f"{variance:.6g}", f"{answer.gap:.2%}", answer.nodes]
+def solve_factor_model(name: str) -> list[object]:
+    mean, model = factor_market(FACTOR_ASSETS, name != "no market factor")
+    limits = {"max_assets": FACTOR_HOLDINGS, "min_weight": 0.002, "options": {"time_limit": FACTOR_SECONDS}}
+    request: dict[str, Any] = limits | FACTOR_REQUESTS[name]
+    result, seconds = best_time(lambda: misqp.portfolio.select(mean, model, **request))
+    return [name, str(result.status), seconds, f"{result.mip_gap:.2%}", result.mip_node_count]
 
-    title = f"Factor models, at most 10 assets, {FACTOR_SECONDS:g} s a case"
-    print_table(title, ["case", "select, s", "variance", "gap", "nodes"], rows())
+
+def run_factor_models(names: list[str]) -> None:
+    def rows() -> Iterator[list[object]]:
+        for name in names:
+            cells, megabytes = peak_memory(solve_factor_model, name)
+            yield [*cells, round(megabytes)]
+
+    title = f"{FACTOR_ASSETS:,} assets, {FACTORS} factors, at most {FACTOR_HOLDINGS} held, {FACTOR_SECONDS:g} s a case"
+    print_table(title, ["request", "status", "s", "gap", "nodes", "MB"], rows())
 
 
 def main() -> None:
     arguments = common_parser(__doc__, TIME_LIMIT).parse_args()
-    solvers = {"select": by_select, "solve_miqp": by_solve_miqp} | ({"SCIP": by_scip} if arguments.peers else {})
-    for title, read in (("orlib", orlib_cases), ("buyin", buyin_cases)):
+    solvers: Solvers = {"select": by_select, "solve_miqp": by_solve_miqp}
+    if arguments.peers:
+        solvers["SCIP"] = by_scip
+    for title, read in (("orlib", orlib_cases), ("buyin", buyin_cases), ("sp500", sp500_cases)):
         if cases := [case for case in read(arguments.data) if is_chosen(arguments.only, title, case.name)]:
-            run_set(title, cases, solvers, arguments.time_limit)
-    if sizes := [n for n in FACTOR_SIZES if is_chosen(arguments.only, "factor", f"factor{n}")]:
-        run_factor_models([factor_case(n) for n in sizes])
+            # Rounding has left the published S&P 500 matrix indefinite, which only `select` repairs.
+            run_set(title, cases, {"select": by_select} if title == "sp500" else solvers, arguments.time_limit)
+    if names := [name for name in FACTOR_REQUESTS if is_chosen(arguments.only, "factor", name)]:
+        run_factor_models(names)
 
 
 if __name__ == "__main__":

@@ -216,6 +216,13 @@ def test_ctrl_c_during_the_split_keeps_the_first_portfolio(monkeypatch):
     assert np.count_nonzero(caught.value.result.weights) == 5
 
 
+def test_a_singular_covariance_of_476_assets_is_proved_in_a_small_tree(shared):
+    case = next(benchmark.sp500_cases(shared / "data"))
+    answer = benchmark.by_select(case, np.inf)
+    assert benchmark.is_proved(case, answer)
+    assert answer.nodes < 5000
+
+
 def test_published_optima_are_proved_through_both_calls(shared):
     cases = [case for case in benchmark.orlib_cases(shared / "data") if not case.name.startswith("port4-5")]
     for case in [*cases[::2], next(benchmark.buyin_cases(shared / "data"))]:
