@@ -2,7 +2,7 @@
 
 import math
 
-from misqp.search.settings import PLANNING
+from misqp.search.settings import PLANNING, TURNS
 from misqp.trust.context import Context
 
 
@@ -44,13 +44,18 @@ class Allowance:
         return min(self._limit / (PLANNING.long_gradients * self.gradient), 1.0)
 
     @property
+    def reserve(self) -> int:
+        """What the search leaves for the last look. A long one leaves more, in case its point needs much polishing."""
+        return self.last_look + int(min(PLANNING.spare_share * self._limit, PLANNING.spare_looks * self.last_look))
+
+    @property
     def has_equations(self) -> bool:
         """Nonlinear ones. No sample meets them, and a surrogate only roughly, so they need the exact method."""
         return bool((self._context.problem.nonlinear_lower == self._context.problem.nonlinear_upper).any())
 
     @property
     def fits_surrogates(self) -> bool:
-        return self.is_dear and 1 < self.gradient <= PLANNING.most_variables + 1
+        return self.is_dear and 1 < self.gradient <= PLANNING.most_variables + 1 and "surrogate" in TURNS.shares
 
     @property
     def opens_on_surrogates(self) -> bool:
@@ -68,12 +73,14 @@ class Allowance:
 
     def hands_over(self, idle: float, found_at: float, is_between_runs: bool) -> bool:
         """Whether the opening ends, when it found its best point after so many gradients and has been idle so many."""
-        left, spent = self._context.evaluator.left, idle + found_at
+        left, spent, batch = self._context.evaluator.left, idle + found_at, self._context.options["batch_size"]
         needed = self.last_look + PLANNING.preparing_gradients * self.gradient
         if left < needed:  # Too late for `LOCAL`, so all the rest goes to the surrogates.
             return False
-        if left < needed + self._context.options["batch_size"]:
-            return idle >= PLANNING.settled_ratio * found_at or spent * self.gradient >= PLANNING.reserve_ratio * needed
+        if left < needed + batch:
+            settled = min(PLANNING.settled_ratio * found_at, math.inf if self.uses_all else PLANNING.opening_patience)
+            return idle >= settled or spent * self.gradient >= PLANNING.reserve_ratio * needed
         patience = min(self._effort, PLANNING.most_effort) * max(PLANNING.opening_patience, found_at)
         longest = PLANNING.equation_gradients if self.has_equations else PLANNING.opening_gradients
-        return (is_between_runs and idle >= patience) or spent >= longest
+        # The other stages leave most of a batch empty, so the wider it is, the later they begin.
+        return (is_between_runs and idle >= patience * math.sqrt(batch)) or spent >= longest * math.sqrt(batch)

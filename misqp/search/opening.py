@@ -4,7 +4,6 @@ import numpy as np
 
 from misqp.core.problem import Vector
 from misqp.search.allowance import Allowance
-from misqp.search.settings import PLANNING
 from misqp.search.surrogate.run import gains
 from misqp.search.surrogate.stage import SurrogateSearch
 from misqp.trust.context import Context
@@ -18,11 +17,9 @@ def open_on_surrogates(context: Context, allowance: Allowance) -> Task[None]:
     yield from first_point(context)
     surrogates = SurrogateSearch(context)
     _adopt_sizes(context, (yield from surrogates.survey()))
-    mark, found_at, barren = evaluator.best, evaluator.count, 0
-    while barren < PLANNING.barren_runs and not allowance.is_short_of_time:
-        count = evaluator.count
+    mark, found_at = evaluator.best, evaluator.count
+    while not surrogates.is_exhausted and not allowance.is_short_of_time:
         yield from surrogates.step()
-        barren = 0 if evaluator.count > count else barren + 1
         if gains(evaluator.best, mark, context.scales.objective):
             mark, found_at = evaluator.best, evaluator.count
         idle = evaluator.count - found_at
@@ -32,11 +29,9 @@ def open_on_surrogates(context: Context, allowance: Allowance) -> Task[None]:
 
 def spend_the_rest(context: Context) -> Task[None]:
     """Give restarts on the surrogates what the last look did not need. They end at the limit, by a `Halt`."""
-    surrogates, barren = SurrogateSearch(context, searched=context.evaluator.best), 0
-    while barren < PLANNING.barren_runs:
-        count = context.evaluator.count
+    surrogates = SurrogateSearch(context, searched=context.evaluator.best)
+    while not surrogates.is_exhausted:
         yield from surrogates.step()
-        barren = 0 if context.evaluator.count > count else barren + 1
 
 
 def _adopt_sizes(context: Context, values: Vector) -> None:

@@ -28,7 +28,7 @@ def solve(context: Context) -> Task[Reason]:
             return (yield from run_with_restarts(context, start)).reason
         return (yield from with_linear_rows(search, context, start)).reason
 
-    evaluator.hold_back(allowance.last_look)
+    evaluator.hold_back(allowance.reserve)
     try:
         run = yield from _up_to_the_limit(with_linear_rows(search, context, start))
     finally:

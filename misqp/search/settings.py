@@ -55,15 +55,16 @@ class Planning:
     # With a nonlinear equation it ends sooner, and the stages that use no derivatives get this factor on their shares.
     equation_gradients: int = 10
     equation_promise: float = 0.1
-    # It ends too after this many runs in a row that found no point to evaluate.
-    barren_runs: int = 10
     # What the exact method needs for its scales, for polishing the continuous variables, and for the last look.
     preparing_gradients: int = 3
     polish_gradients: int = 3
     look_gradients: int = 2
     look_evaluations: int = 14
+    # The search leaves this share of the limit on top, up to so many times as much.
+    spare_share: float = 0.05
+    spare_looks: float = 3.0
     # The opening gives those up if it has been idle this many times as long as it gained, or has spent this many times
-    # as much. Otherwise a better point is worth more than a status.
+    # as much, or if its patience is out and the effort finite. Otherwise a better point is worth more than a status.
     settled_ratio: float = 2.0
     reserve_ratio: float = 2.0
     # The share of the time that a search leaves for its last step to overrun.

@@ -40,7 +40,8 @@ class Scans:
                 if not state.beats(state.best, centre):
                     break
         self._failures = 0 if state.beats(state.best, first) else self._failures + 1
-        return Report(is_new=state.evaluator.count > count)
+        is_new = state.evaluator.count > count
+        return Report(has_more=is_new, is_new=is_new)
 
     def _scan(self, x: Vector, j: int) -> Task[None]:
         """Evaluate a line through x, and then the vertices of parabolas through its lowest other dips."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,15 @@ from misqp.search.surrogate.subproblem import Rows
 from misqp.search.tolerances import LESS_VIOLATION
 from misqp.trust.context import Context
 from misqp.trust.problem import Mask, Point
-from misqp.trust.task import Task
+
+
+class Step(NamedTuple):
+    """The points that a run waits for, and how far each is from its centre."""
+
+    X: Vector
+    proposals: list[Proposal]
+    lengths: Vector
+    model: Surrogate
 
 
 class SurrogateRun:
@@ -45,8 +54,8 @@ class SurrogateRun:
         patience = RUNNING.behind_gradients if is_behind else RUNNING.idle_gradients
         return self._idle > patience * gradient + RUNNING.idle_steps
 
-    def step(self, size: int) -> Task[None]:
-        """Evaluate up to `size` points at once."""
+    def propose(self, size: int) -> Step | None:
+        """Up to `size` points. If there is none, the run is over."""
         cube, centre, best = self._cube, self._centre, self.best
         x, levels = centre.x[cube.free], self._outputs.levels(centre.fun)
         model, rows = self._fit(levels)
@@ -61,17 +70,20 @@ class SurrogateRun:
         proposals = list(islice(filter(proposer.take, self._proposals(proposer, x, objective_size)), size))
         if not proposals:
             self._idle = math.inf
-            return
+            return None
 
         X = np.array([proposal.x for proposal in proposals])
         lengths = np.abs(cube.coordinates(X) - model.sites.centre).max(axis=1)
         self._multipliers = proposer.multipliers
         self._fitter.learn(model, self._multipliers)
-        points = yield from self._sample.evaluate(X)
+        return Step(X, proposals, lengths, model)
 
-        found = model.scaled(self._outputs.excess(np.array([point.values for point in points]), levels))
-        accepted = self._move(points, found, here, proposals[0].multipliers)
-        self._resize(proposals[accepted or 0].move, lengths[accepted or 0], accepted is not None)
+    def receive(self, step: Step, points: list[Point]) -> None:
+        """Move the centre and resize the regions, now that the step's points have been evaluated."""
+        best, model, levels = self.best, step.model, self._outputs.levels(self._centre.fun)
+        values = model.scaled(self._outputs.excess(np.array([p.values for p in [*points, self._centre]]), levels))
+        accepted = self._move(points, values, step.proposals[0].multipliers)
+        self._resize(step.proposals[accepted or 0].move, step.lengths[accepted or 0], accepted is not None)
         # A batch is worth fewer steps than it has points, as they cannot learn from each other.
         self._steps += (worth := math.sqrt(len(points)))
         self._idle = 0.0 if gains(self.best, best, model.sizes[0]) else self._idle + worth
@@ -79,7 +91,7 @@ class SurrogateRun:
     def _fit(self, levels: Vector) -> tuple[Surrogate, Rows]:
         """Model the points nearest the centre. Return the linear rows too, with walls before those that failed."""
         cube, sample = self._cube, self._sample
-        sample.trim(self._centre)
+        sample.focus(self._centre)
         U, u = cube.coordinates(sample.X), cube.coordinates(self._centre.x[cube.free])
         order = np.argsort(np.square((U - u) * self._fitter.stretch).sum(axis=1), kind="stable")
         count = int(min(FITTING.site_gradients * (cube.n + 1), FITTING.most_sites))
@@ -123,12 +135,11 @@ class SurrogateRun:
             yield from proposer.probes(x if first is None else first.x, radius, moves_integers=False)
         yield from proposer.probes(x, hop_radius, moves_integers=True)
 
-    def _move(self, points: list[Point], found: Vector, here: Vector, multipliers: Vector) -> int | None:
-        """Make the best of the points the centre if it is acceptable, and say which it is."""
+    def _move(self, points: list[Point], values: Vector, multipliers: Vector) -> int | None:
+        """Move the centre to the best point if it is acceptable, and say which. The centre's `values` are last."""
         had_feasible = self.best.feasible
         least = RUNNING.least_penalty if had_feasible else RUNNING.infeasible_penalty
         penalty = max(RUNNING.penalty_factor * multipliers[1:].sum(), least)
-        values = np.vstack([found, here])
         merits = np.nan_to_num(values[:, 0] + penalty * values[:, 1:].max(axis=1, initial=0.0), nan=np.inf)
         k = min(range(len(points)), key=lambda k: points[k].rank)
         is_best = points[k].rank < self.best.rank

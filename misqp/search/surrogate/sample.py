@@ -25,13 +25,14 @@ class Sample:
 
     def catch_up(self, centre: Point) -> None:
         """Read what other stages have evaluated, and keep the points nearest this one."""
+        if self._read == self._evaluator.archive.total:
+            return
         X, values = self._evaluator.evaluated(self._read)
         self._read, X = self._evaluator.archive.total, X[:, self._cube.free]
         cells = np.where(self._cube.integer, X, np.rint(self._cube.coordinates(X) / FITTING.resolution))
         distinct = sorted({cell.tobytes(): k for k, cell in enumerate(cells)}.values())
         self.X, self.values = np.vstack([self.X, X[distinct]]), np.vstack([self.values, values[distinct]])
-        self._add(centre)
-        self.trim(centre)
+        self.focus(centre)
 
     def evaluate(self, X: Vector) -> Task[list[Point]]:
         points = yield from self._evaluator.points(self._cube.embed(X))
@@ -40,7 +41,9 @@ class Sample:
             self._add(point)
         return points
 
-    def trim(self, centre: Point) -> None:
+    def focus(self, centre: Point) -> None:
+        """Hold this point and, if there are too many, drop those that are far from it."""
+        self._add(centre)
         if len(self.X) > FITTING.most_kept:
             cube = self._cube
             distances = np.square(cube.coordinates(self.X) - cube.coordinates(centre.x[cube.free])).sum(axis=1)
@@ -51,9 +54,7 @@ class Sample:
         """A number for the assignment of each point."""
         return (X * self._weights).sum(axis=-1)
 
-    def holds(self, x: Vector) -> bool:
-        return bool((x == self.X).all(axis=1).any())
-
     def _add(self, point: Point) -> None:
-        if not self.holds(x := point.x[self._cube.free]):
+        x = point.x[self._cube.free]
+        if not (x == self.X).all(axis=1).any():
             self.X, self.values = np.vstack([self.X, x]), np.vstack([self.values, point.values])

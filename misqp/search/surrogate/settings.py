@@ -103,6 +103,8 @@ class Running:
     held_share: float = 0.3
     # The longest turn among other stages.
     step_gradients: int = 5
+    # The search gives up after this many steps in a row that found no point to evaluate.
+    barren_steps: int = 20
 
 
 FITTING, PROPOSING, RUNNING = Fitting(), Proposing(), Running()

@@ -1,6 +1,7 @@
 """The stage itself: a first design, a run from the best point, and restarts."""
 
 import math
+from itertools import islice
 
 import numpy as np
 
@@ -22,19 +23,23 @@ from misqp.trust.task import Task
 
 
 class SurrogateSearch:
-    """Runs on models of the evaluations so far, one after another. None begins at `searched`."""
+    """Runs on models of the evaluations so far, as many side by side as a batch has room for.
+
+    None begins at `searched`. `is_between_runs` says that one has just ended, and that none is at the best point.
+    """
 
     def __init__(self, context: Context, searched: Point | None = None) -> None:
         self._context, self._evaluator, self._random = context, context.evaluator, context.random
         self._cube = cube = Cube(context.problem, finite_box(context))
         self._sample, self._fitter = Sample(context.evaluator, cube), Fitter(cube)
         self._size: int = context.options["batch_size"]
-        self._run: SurrogateRun | None = None
-        self._last_best = searched
+        self._runs: list[SurrogateRun] = []
+        self._searched, self.is_between_runs, self._barren = searched, True, 0
 
     @property
-    def is_between_runs(self) -> bool:
-        return self._run is None
+    def is_exhausted(self) -> bool:
+        """Whether the last few steps found no point that was not known."""
+        return self._barren >= RUNNING.barren_steps
 
     def survey(self) -> Task[Vector]:
         """Evaluate a Latin hypercube around the best point, until n + 1 points have a value. Return those values."""
@@ -51,27 +56,49 @@ class SurrogateSearch:
         return sample.successes
 
     def step(self) -> Task[None]:
-        """Evaluate one batch."""
-        if self._run is None:
-            self._run = yield from self._begin()
-        if self._run is not None:
-            yield from self._run.step(self._size)
-            if self._run.is_over:
-                self._run, self._last_best = None, self._evaluator.best
+        """Evaluate one batch: the proposals of the runs, and the starts of new ones as far as there is room."""
+        cube, sample, best = self._cube, self._sample, self._evaluator.best
+        sample.catch_up(best)
+        can_fit, spread, count = len(sample.successes) > 1, self._context.scales.objective, self._evaluator.count
+        if can_fit and self._leader is None and (self._searched is None or gains(best, self._searched, spread)):
+            self._runs.append(self._run_from(best, np.zeros(cube.n, dtype=bool)))
+        shares = self._shares()
+        steps = [(run, step) for run, share in shares.items() if (step := run.propose(share)) is not None]
+        restarts = [self._restart(best.x[cube.free]) for _ in range(self._size - sum(shares.values()))]
+        starts = [(x, held) for x, held in restarts if x is not None]
 
-    def _begin(self) -> Task[SurrogateRun | None]:
-        """Go on from the best point if no run has ended there, and else restart."""
-        cube, sample, start = self._cube, self._sample, self._evaluator.best
-        sample.catch_up(start)
-        held, spread = np.zeros(cube.n, dtype=bool), self._context.scales.objective
-        if len(sample.successes) < 2 or (self._last_best and not gains(start, self._last_best, spread)):
-            x, held = self._restart(start.x[cube.free])
-            if x is None:
-                return None
-            (start,) = yield from sample.evaluate(x[np.newaxis])
-        if start.failed or len(sample.successes) < 2:
-            return None
-        return SurrogateRun(self._context, cube, sample, self._fitter, start, held)
+        if rows := [step.X for _, step in steps] + [x for x, _ in starts]:
+            points = iter((yield from sample.evaluate(np.vstack(rows))))
+            for run, step in steps:
+                run.receive(step, list(islice(points, len(step.X))))
+            for start, (_, held) in zip(points, starts, strict=True):
+                if not start.failed and len(sample.successes) > 1:
+                    self._runs.append(self._run_from(start, held))
+        self._barren = 0 if self._evaluator.count > count else self._barren + 1
+        self._drop_ended_runs()
+
+    def _drop_ended_runs(self) -> None:
+        has_ended = any(run.is_over for run in self._runs)
+        self._runs = [run for run in self._runs if not run.is_over]
+        self.is_between_runs = self._leader is None and (has_ended or not self._runs)
+        if has_ended and self._leader is None:
+            self._searched = self._evaluator.best
+
+    @property
+    def _leader(self) -> SurrogateRun | None:
+        """The run that has found the best point, if it is still going."""
+        return next((run for run in self._runs if run.best is self._evaluator.best), None)
+
+    def _shares(self) -> dict[SurrogateRun, int]:
+        """A run makes the best use of one point at a time, so only the leader gets more. The first gets them all."""
+        shares = {}
+        if (leader := self._leader) is not None:
+            shares[leader] = self._size if self._searched is None else math.ceil(self._size / 2)
+        others = [run for run in self._runs if run is not leader]
+        return shares | dict.fromkeys(others[: self._size - sum(shares.values())], 1)
+
+    def _run_from(self, start: Point, held: Mask) -> SurrogateRun:
+        return SurrogateRun(self._context, self._cube, self._sample, self._fitter, start, held)
 
     def _restart(self, x: Vector) -> tuple[Vector | None, Mask]:
         """Another start on the linear rows, if one is found, and the integers that its run is to hold."""
@@ -113,6 +140,6 @@ class Surrogates:
         for _ in range(RUNNING.step_gradients * (state.problem.n + 1)):
             yield from self._search.step()
             state.budget.charge_surrogate()
-            if self._search.is_between_runs or state.budget.is_at_cap:
+            if self._search.is_between_runs or self._search.is_exhausted or state.budget.is_at_cap:
                 break
-        return Report(is_new=state.evaluator.count > count)
+        return Report(has_more=not self._search.is_exhausted, is_new=state.evaluator.count > count)
