@@ -8,7 +8,7 @@ import numpy as np
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
-from misqp.miqp import onoff
+from misqp.miqp import discrete, onoff
 from misqp.miqp.explore import explore
 from misqp.miqp.negligible import without_negligible_entries
 from misqp.miqp.progress import Progress
@@ -58,8 +58,11 @@ def _search(
     terms: ConvexTerms | None,
 ) -> Solution:
     default_rules = settings.branching_rule == settings.node_selection == "auto"
-    detects = settings.structure and default_rules and terms is None
-    relaxation = onoff.detect(problem, watch, settings) if detects else None
+    if not default_rules or terms is not None:
+        settings = replace(settings, structure=False)
+    relaxation = None
+    if settings.structure:
+        relaxation = discrete.detect(problem, watch, settings, cutoff) or onoff.detect(problem, watch, settings)
     if relaxation is None:
         relaxation = BranchAndCut(problem, watch, settings, terms).first_stage()
     if relaxation is not None:

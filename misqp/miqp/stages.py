@@ -10,6 +10,7 @@ from math import inf
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.watch import Watch
 from misqp.miqp.cuts import add_cuts
+from misqp.miqp.discrete.lattice.choice import LatticeChoice
 from misqp.miqp.floor import objective_floor
 from misqp.miqp.heuristics.schedule import Heuristics
 from misqp.miqp.incumbent import Incumbent
@@ -51,6 +52,7 @@ class BranchAndCut:
         self.check = SolutionCheck(original, incumbent, terms)
         self.pseudocosts = Pseudocosts(original.n)
         self.curved_binaries = self.may_lift = False
+        self.lattice = LatticeChoice(self.check, watch, settings) if settings.structure and not self.switches else None
 
     def first_stage(self) -> Relaxation | None:
         """None if presolve finds that there is no feasible point."""
@@ -126,6 +128,10 @@ class Stage(IntegerRelaxation):
 
     def successor(self) -> Relaxation | None:
         model, next_look = self.narrowed(), int(RESTART_GROWTH * self.nodes) + 1
+        lattice = self.search.lattice
+        if model is not None and lattice and (enumeration := lattice.attempt(model, self.iterations)):
+            enumeration.iterations = self.iterations
+            return enumeration
         if model is not None and self.strengthened:
             before = self.subproblem.model.open_integers
             if before - model.open_integers <= RESTART_SHARE * before:

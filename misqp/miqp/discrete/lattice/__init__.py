@@ -1,0 +1,1 @@
+"""Strictly convex quadratics of integers, by enumerating the lattice points of an ellipsoid."""

@@ -1,0 +1,4 @@
+from misqp.miqp.discrete.maxcut.ascent import CycleProgram
+
+class CycleFinder:
+    def __init__(self, program: CycleProgram) -> None: ...
