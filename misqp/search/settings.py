@@ -12,17 +12,17 @@ class Effort:
     # The price of a dear node of a master problem, for sharing out what is left.
     node_work: float = 200.0
     # The work allowed without a gain is `patience` times n⁴, between these limits. So steep a rise keeps problems of
-    # up to 20 variables, whose gains come early, under a second, and gives those of 35 or more the whole allowance.
-    patience: float = 4.0
+    # up to 18 variables, whose gains come early, under a second, and gives those of 30 or more the whole allowance.
+    patience: float = 8.0
     least_patience: float = 3e5
     most_patience: float = 6e6
     # The evaluations allowed without a gain, in gradients of n + 1 evaluations.
-    idle_gradients: int = 300
+    idle_gradients: int = 450
     # Gains come at ever longer intervals, so the wait for the next may be this many times what has been spent.
     growth: float = 1.5
     # However often it gains, the search ends at these. The work is for up to 100 variables, and grows in step beyond.
     most_work: float = 8e6
-    most_gradients: int = 500
+    most_gradients: int = 1000
     # The last sweep over the neighbouring assignments may pass those by this share.
     reserve: float = 0.5
     # Stopping without a feasible point is worse than stopping with a poor one.
@@ -86,7 +86,7 @@ class Turns:
             "model": 1,
             "outer": 1,
             "shifts": 1,
-            "restarts": 1,
+            "restarts": 2.5,  # Its draws are independent, so its chance of a gain lasts when the others' has gone.
             "surrogate": 3,
             "evolution": 10,
             "scans": 1,

@@ -87,7 +87,7 @@ class Evaluator:
         values[is_whole] = yield from self.values(X[is_whole])
         if fractional := np.count_nonzero(~is_whole):
             self.check()
-            allowed = int(min(fractional, self.left))
+            allowed = int(min(float(fractional), self.left))
             replies = (yield Batch(X[~is_whole][:allowed])) if allowed else []
             self.count += len(replies)
             if len(replies) < fractional:

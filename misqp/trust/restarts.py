@@ -20,7 +20,8 @@ from misqp.trust.task import Reason, Task
 
 def run_with_restarts(context: Context, start: Point) -> Task[LocalResult]:
     """Run from the start, and again with a fresh B and radii until `maximum_restarts` runs have gained nothing."""
-    problem, tried = context.problem, []
+    problem = context.problem
+    tried: list[bytes] = []
     best = latest = yield from local_run(context, start.x, fold=False)
     idle = 0
     for _ in range(RESTARTS.most_runs):

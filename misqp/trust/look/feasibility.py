@@ -6,7 +6,7 @@ from misqp.core.problem import Vector
 from misqp.trust.context import Context
 from misqp.trust.look.measurement import Measurement
 from misqp.trust.look.neighbourhood import Neighbourhood
-from misqp.trust.problem import Point
+from misqp.trust.problem import Mask, Point
 from misqp.trust.settings import LOOK
 from misqp.trust.task import Task
 from misqp.trust.tolerances import RESOLUTION
@@ -18,7 +18,7 @@ def smaller_row_sizes(context: Context, measured: Measurement) -> Task[Vector | 
     excess = context.evaluator.excess(point.rows)[linear:] - measured.error[1:]
     local = measured.changes[1:]
 
-    def is_too_far() -> Vector:
+    def is_too_far() -> Mask:
         return excess > LOOK.clear_excess * problem.tol * np.minimum(local, 1.0)
 
     if not is_too_far().any():
