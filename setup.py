@@ -5,6 +5,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
@@ -19,7 +20,7 @@ DIRECTIVES = {
     "cdivision": True,
     "auto_pickle": False,
 }
-# No -march: a wheel must run on any machine of its platform. core/kernels.h picks wider vectors at run time.
+# No -march: a wheel must run on any machine of its platform. core/kernels.pyx picks wider vectors at run time.
 FLAGS = ["/O2"] if sys.platform == "win32" else ["-O2", "-g0", "-fopenmp-simd", "-fno-math-errno"]
 SANITIZER = ["-fsanitize=address,bounds", "-fno-sanitize-recover=all", "-O1", "-g1"] if CHECKED else []
 
@@ -49,7 +50,8 @@ def extension(source: Path) -> Extension:
     return Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[".", source.parent.as_posix()],
+        include_dirs=[".", source.parent.as_posix(), numpy.get_include()],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         extra_compile_args=FLAGS + SANITIZER,
         extra_link_args=SANITIZER,
     )

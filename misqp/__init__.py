@@ -10,6 +10,7 @@ import typing
 __version__ = "0.1.0"
 
 __all__ = [
+    "QP",
     "Categorical",
     "Discrete",
     "EvaluationError",
@@ -40,6 +41,7 @@ _HOMES = {
     "Optimizer": "api.optimizer",
     "Options": "core.options",
     "Real": "api.variables",
+    "QP": "api.repeated_qp",
     "SpecialOrderedSet": "api.ordered_sets",
     "Status": "core.status",
     "minimize": "api.minimize",
@@ -55,6 +57,7 @@ if typing.TYPE_CHECKING:
     from misqp.api.optimizer import Optimizer
     from misqp.api.ordered_sets import SpecialOrderedSet
     from misqp.api.qp import solve_qp
+    from misqp.api.repeated_qp import QP
     from misqp.api.variables import Categorical, Discrete, Integer, Real
     from misqp.core.options import Options
     from misqp.core.status import EvaluationError, Interrupted, Status

@@ -9,12 +9,13 @@ from scipy.optimize import OptimizeResult
 from misqp.api import verdict
 from misqp.api.conic import ConicConstraints
 from misqp.api.inputs import as_vector
+from misqp.api.qp_result import deliver
 from misqp.api.quadratic_constraint import QuadraticConstraint
 from misqp.convex import continuous
 from misqp.convex.conic import with_rows
 from misqp.core.options import Options
 from misqp.core.problem import QuadraticProblem, Vector
-from misqp.core.status import Interrupted, Status
+from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.miqp.settings import Settings
 
@@ -68,14 +69,11 @@ def solve_conic_qp(
         violation,
         detail,
         nit=solution.iterations,
+        nit_interior=solution.interior_iterations,
         multipliers=solution.multipliers[problem.n : linear],
         bound_multipliers=solution.multipliers[: problem.n],
         quadratic_multipliers=solution.multipliers[linear:],
         working_set=solution.working_set[:linear],
         ray=ray if claim is Status.UNBOUNDED else None,
     )
-    if options["print_level"]:
-        print(f"{result.status}: objective {result.fun:.10g} after {result.nit} iterations. {result.message}")
-    if watch.interrupted:
-        raise Interrupted(result)
-    return result, found.slopes
+    return deliver(result, options, watch), found.slopes

@@ -3,35 +3,91 @@
 A "no" only sends the caller to the slower check that finds the fault and words the message.
 """
 
-from libc.math cimport INFINITY, isfinite
+cimport numpy as cnp
+from libc.limits cimport INT_MAX
+from libc.math cimport fabs, isfinite, sqrt
 
 from misqp.core.arena cimport Arena
-from misqp.core.kernels cimport dot
-from misqp.qp.matrix cimport Matrix, row_dot, view_matrix
+from misqp.core.kernels cimport dot, excess
+from misqp.qp.matrix cimport Matrix, multiply, view_matrix
 
 from numpy import int32
+
+cnp.import_array()
 
 # Comparing H with its transpose tile by tile keeps both in the cache.
 cdef int TILE = 32
 
 
-def surely_finite(array):
-    """For a contiguous float64 array. A sum of squares that overflows also gives a no."""
-    cdef Arena arena = Arena()
-    cdef Py_ssize_t size = array.size
-    cdef const double* values = arena.borrow_doubles(array, size)
-    return size < 2**31 and isfinite(dot(<int>size, values, values))
+cdef inline bint holds_doubles(object array) noexcept:
+    return (
+        cnp.PyArray_CheckExact(array) and cnp.PyArray_TYPE(array) == cnp.NPY_FLOAT64 and cnp.PyArray_ISBEHAVED_RO(array)
+    )
 
 
-def sides_are_sound(lower, upper):
-    cdef Arena arena = Arena()
-    cdef Py_ssize_t i, size = len(lower)
-    cdef const double* low = arena.borrow_doubles(lower, size)
-    cdef const double* high = arena.borrow_doubles(upper, size)
+cdef inline double* entries(object array) noexcept:
+    return <double*>cnp.PyArray_DATA(array)
+
+
+cpdef bint surely_finite(array) noexcept:
+    """Only a contiguous float64 array gets a yes. A sum of squares that overflows also gives a no."""
+    if not (holds_doubles(array) and cnp.PyArray_IS_C_CONTIGUOUS(array)):
+        return False
+    cdef Py_ssize_t size = cnp.PyArray_SIZE(array)
+    return size <= INT_MAX and isfinite(dot(<int>size, entries(array), entries(array)))
+
+
+cdef const double* plain_entries(object value, Py_ssize_t size) noexcept:
+    if not (holds_doubles(value) and cnp.PyArray_IS_C_CONTIGUOUS(value) and cnp.PyArray_NDIM(value) == 1):
+        return NULL
+    return entries(value) if cnp.PyArray_DIM(value, 0) == size else NULL
+
+
+def is_plain_vector(value, size):
+    """Whether it is a contiguous float64 vector of finite entries, and of this size unless that is None."""
+    return surely_finite(value) and cnp.PyArray_NDIM(value) == 1 and (size is None or len(value) == size)
+
+
+def is_plain_matrix(value, Py_ssize_t columns):
+    return surely_finite(value) and cnp.PyArray_NDIM(value) == 2 and cnp.PyArray_DIM(value, 1) == columns
+
+
+def sound_sides(lower, upper, Py_ssize_t size):
+    """New arrays of both sides, or None unless each pair leaves room for a finite value."""
+    lower, upper = copy_side(lower, size), copy_side(upper, size)
+    if lower is None or upper is None or not are_sound(size, entries(lower), entries(upper)):
+        return None
+    return lower, upper
+
+
+cdef bint are_sound(Py_ssize_t size, const double* lower, const double* upper) noexcept:
+    cdef Py_ssize_t i
     for i in range(size):
-        if not (low[i] <= high[i] and low[i] < INFINITY and high[i] > -INFINITY):
+        # Two infinities of one sign differ by NaN.
+        if not upper[i] - lower[i] >= 0.0:
             return False
     return True
+
+
+cdef object copy_side(object side, cnp.npy_intp size):
+    """From a float64 vector with any stride, or one number for all. Anything else gives None."""
+    cdef double number
+    cdef const char* source = <char*>&number
+    cdef Py_ssize_t i, stride = 0
+    cdef bint is_vector = cnp.PyArray_CheckExact(side) and cnp.PyArray_NDIM(side) == 1
+    if is_vector and cnp.PyArray_DIM(side, 0) == size and holds_doubles(side):
+        source, stride = <char*>entries(side), cnp.PyArray_STRIDE(side, 0)
+    elif is_vector and cnp.PyArray_DIM(side, 0) == 1 and (holds_doubles(side) or cnp.PyArray_ISINTEGER(side)):
+        number = side[0]
+    elif type(side) is float:
+        number = side
+    else:
+        return None
+    copy = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_FLOAT64)
+    cdef double* target = entries(copy)
+    for i in range(size):
+        target[i] = (<const double*>(source + i * stride))[0]
+    return copy
 
 
 def is_plain_csr(matrix):
@@ -58,22 +114,41 @@ def is_plain_csr(matrix):
 
 
 def is_symmetric(matrix):
-    """Exactly so. A CSR matrix must have sorted indices."""
+    """Exactly so, for a square matrix from `inputs.as_matrix`."""
+    if cnp.PyArray_Check(matrix):
+        return is_dense_symmetric(entries(matrix), cnp.PyArray_DIM(matrix, 0))
     cdef Arena arena = Arena()
     cdef int n = matrix.shape[0]
     cdef Matrix H = view_matrix(matrix, n, n, arena)
-    return is_dense_symmetric(H.value, n) if H.dense else is_sparse_symmetric(&H, arena.ints(n))
+    return is_sparse_symmetric(&H, arena.ints(n))
+
+
+def symmetrised(cnp.ndarray matrix, double asymmetry):
+    """The mean of a dense H and its transpose, or None if they differ by more than this share of the diagonal."""
+    cdef Py_ssize_t i, j, n = cnp.PyArray_DIM(matrix, 0)
+    cdef Arena arena = Arena()
+    cdef const double* H = arena.borrow_doubles(matrix, n * n)
+    cdef double* size = arena.doubles(n)
+    mean = cnp.PyArray_SimpleNew(2, cnp.PyArray_DIMS(matrix), cnp.NPY_FLOAT64)
+    cdef double* target = entries(mean)
+    for i in range(n):
+        size[i] = sqrt(fabs(H[i * n + i]))
+        for j in range(i + 1):
+            if not fabs(H[i * n + j] - H[j * n + i]) <= asymmetry * size[i] * size[j]:
+                return None
+            target[i * n + j] = target[j * n + i] = 0.5 * H[i * n + j] + 0.5 * H[j * n + i]
+    return mean
 
 
 cdef bint is_dense_symmetric(const double* H, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i, j, first = 0
-    cdef bint unequal = False
     while first < n:
         for i in range(first, n):
             for j in range(first, min(first + TILE, i)):
-                unequal |= H[i * n + j] != H[j * n + i]
+                if H[i * n + j] != H[j * n + i]:
+                    return False
         first += TILE
-    return not unequal
+    return True
 
 
 cdef bint is_sparse_symmetric(const Matrix* H, int* matched) noexcept nogil:
@@ -92,23 +167,17 @@ cdef bint is_sparse_symmetric(const Matrix* H, int* matched) noexcept nogil:
 def largest_excess(problem, x):
     """The worst violation of a bound or a row, or infinity if a value is not finite."""
     cdef Arena arena = Arena()
-    cdef int i, n = len(problem.c), m = len(problem.row_lower)
+    cdef int n = len(problem.c), m = len(problem.row_lower)
     cdef Matrix A = view_matrix(problem.A, m, n, arena)
-    cdef const double* point = arena.borrow_doubles(x, n)
-    cdef double* activity = arena.doubles(m)
-    for i in range(m):
-        activity[i] = row_dot(&A, i, point)
-    return max(
-        excess(n, arena.borrow_doubles(problem.lower, n), point, arena.borrow_doubles(problem.upper, n)),
-        excess(m, arena.borrow_doubles(problem.row_lower, m), activity, arena.borrow_doubles(problem.row_upper, m)),
+    return excess_at(
+        arena.borrow_doubles(x, n), &A, arena.borrow_doubles(problem.lower, n), arena.borrow_doubles(problem.upper, n),
+        arena.borrow_doubles(problem.row_lower, m), arena.borrow_doubles(problem.row_upper, m), arena.doubles(m),
     )
 
 
-cdef double excess(int count, const double* lower, const double* value, const double* upper) noexcept nogil:
-    cdef double worst = 0.0
-    cdef int i
-    for i in range(count):
-        if not isfinite(value[i]):
-            return INFINITY
-        worst = max(worst, lower[i] - value[i], value[i] - upper[i])
-    return worst
+cdef double excess_at(
+    const double* x, const Matrix* A, const double* lower, const double* upper, const double* row_lower,
+    const double* row_upper, double* activity,
+) noexcept:
+    multiply(A, x, activity)
+    return max(excess(A.columns, lower, x, upper), excess(A.rows, row_lower, activity, row_upper))

@@ -17,7 +17,6 @@ from misqp.core.problem import Kind, Matrix, QuadraticProblem, Vector
 _ASYMMETRY = 1e-6
 # Asking the system for its memory costs more than checking an array smaller than this.
 _SURELY_FITS = 10_000_000
-_NO_LOWER, _NO_UPPER = np.array([-math.inf]), np.array([math.inf])
 
 
 def _as_floats(name: str, value: Any) -> NDArray[np.float64]:
@@ -63,6 +62,8 @@ def as_number(name: str, value: Any) -> float:
 
 def as_vector(name: str, value: Any, size: int | None = None) -> Vector:
     """A contiguous vector of finite numbers. It may be the caller's own array."""
+    if fast_checks.is_plain_vector(value, size):
+        return value
     vector = np.ascontiguousarray(_as_floats(name, value))
     if vector.ndim != 1:
         raise ValueError(f"{name} must have one dimension, but its shape is {vector.shape}")
@@ -74,6 +75,8 @@ def as_vector(name: str, value: Any, size: int | None = None) -> Vector:
 
 def as_matrix(name: str, value: Any, columns: int) -> Matrix:
     """A contiguous or CSR matrix of finite numbers. It may share the caller's memory."""
+    if fast_checks.is_plain_matrix(value, columns):
+        return value
     if type(value) is not np.ndarray and sparse.issparse(value):
         matrix = _as_csr(name, value)
     else:
@@ -129,6 +132,8 @@ def as_hessian(name: str, value: Any, n: int) -> Matrix:
         raise ValueError(f"{name} must have shape {(n, n)}, but its shape is {H.shape}")
     if fast_checks.is_symmetric(H):
         return H
+    if isinstance(H, np.ndarray) and (mean := fast_checks.symmetrised(H, _ASYMMETRY)) is not None:
+        return mean
     size = np.sqrt(np.abs(H.diagonal()))
     excess = sparse.coo_array(abs(H - H.T) - _ASYMMETRY * abs(H))
     unequal = excess.data > _ASYMMETRY * size[excess.row] * size[excess.col] + 1e-15 * abs(H).max()
@@ -142,16 +147,24 @@ def as_hessian(name: str, value: Any, n: int) -> Matrix:
     return as_matrix(name, 0.5 * (H + H.T), n)
 
 
-def as_sides(name: str, lower: Any, upper: Any, size: int) -> tuple[Vector, Vector]:
-    """Lower and upper sides, broadcast to `size`, that leave room for a finite value."""
-    lower, upper = _as_side(f"{name}.lb", lower, size), _as_side(f"{name}.ub", upper, size)
-    if not fast_checks.sides_are_sound(lower, upper):
-        (i,) = _first(~((lower <= upper) & (lower < math.inf) & (upper > -math.inf)))
-        fault = "is NaN" if math.isnan(lower[i]) or math.isnan(upper[i]) else "leaves no finite value"
-        if lower[i] > upper[i]:
-            fault = "is crossed: the lower side exceeds the upper"
-        raise ValueError(f"{name} at index {i}, ({lower[i]:g}, {upper[i]:g}), {fault}")
-    return lower, upper
+def as_sides(
+    name: str, lower: Any, upper: Any, size: int, names: tuple[str, str] | None = None
+) -> tuple[Vector, Vector]:
+    """New arrays of the lower and upper sides, broadcast to `size`, that leave room for a finite value.
+
+    `names` are what the caller calls the two, if not the ``lb`` and ``ub`` of `name`.
+    """
+    if sides := fast_checks.sound_sides(lower, upper, size):
+        return sides
+    names = names or (f"{name}.lb", f"{name}.ub")
+    lower, upper = _as_side(names[0], lower, size).copy(), _as_side(names[1], upper, size).copy()
+    if sides := fast_checks.sound_sides(lower, upper, size):
+        return sides
+    (i,) = _first(~((lower <= upper) & (lower < math.inf) & (upper > -math.inf)))
+    fault = "is NaN" if math.isnan(lower[i]) or math.isnan(upper[i]) else "leaves no finite value"
+    if lower[i] > upper[i]:
+        fault = "is crossed: the lower side exceeds the upper"
+    raise ValueError(f"{name} at index {i}, ({lower[i]:g}, {upper[i]:g}), {fault}")
 
 
 def _as_side(name: str, value: Any, size: int) -> Vector:
@@ -166,8 +179,10 @@ def _as_side(name: str, value: Any, size: int) -> Vector:
 def as_bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
     """From a `Bounds`, a sequence of (lower, upper) pairs with None for no bound, or None."""
     if bounds is None:
-        return _NO_LOWER.repeat(n), _NO_UPPER.repeat(n)
+        return as_sides("bounds", -math.inf, math.inf, n)
     if isinstance(bounds, Bounds):
+        if sides := fast_checks.sound_sides(bounds.lb, bounds.ub, n):
+            return sides
         return as_sides("bounds", _without_none(bounds.lb, -math.inf), _without_none(bounds.ub, math.inf), n)
     if not isinstance(bounds, Iterable) or isinstance(bounds, str | Mapping):
         raise TypeError(f"bounds must be a Bounds or a sequence of (lower, upper) pairs, not {type(bounds).__name__}")

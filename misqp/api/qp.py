@@ -1,24 +1,20 @@
 """`solve_qp`: check, convert, call, report."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from misqp.api import verdict
+from misqp.api.fast_qp import ProblemView
 from misqp.api.inputs import as_number, as_problem, as_vector
+from misqp.api.qp_result import careful_solver, checked_result, deliver, plain_result
 from misqp.api.quadratic_constraint import take_quadratics
 from misqp.core.options import Options, OptionsLike
 from misqp.core.problem import QuadraticProblem, Vector
-from misqp.core.status import Interrupted, Status
 from misqp.core.watch import Watch
-from misqp.qp.refinement import confirm
-from misqp.qp.solve import QPSolution, Side, WarmStart, solve
-
-_CONFLICTS_NAMED = 6
+from misqp.qp.solve import Side, WarmStart, set_start
 
 
 def solve_qp(
@@ -56,8 +52,11 @@ def solve_qp(
     Returns
     -------
     OptimizeResult
-        With ``x``, ``fun``, ``success``, ``status``, ``message``, ``feasible``, ``maxcv``, ``nit`` and:
+        With ``x``, ``fun``, ``success``, ``status``, ``message``, ``feasible``, ``maxcv`` and:
 
+        nit, nit_interior
+            The active-set iterations, and those of the interior-point method that guesses a start for a large sparse
+            problem. ``iteration_limit`` counts the former.
         multipliers, bound_multipliers
             λ for the rows and μ for the bounds, with Hx + c = Aᵀλ + μ. They are positive at a lower side and negative
             at an upper one. When the status is ``INFEASIBLE`` they prove it: Aᵀλ + μ = 0, while the sides that they
@@ -92,29 +91,13 @@ def solve_qp(
         from misqp.api.conic_qp import solve_with_quadratics  # It loads the tree, which a plain QP has no use for.
 
         return solve_with_quadratics(problem, quadratics, settings, watch, x0, warm_start, constant)
-    solver = partial(
-        solve,
-        watch=watch,
-        factorization=settings["factorization"],
-        tolerance=settings["qp_accuracy"],
-        iteration_limit=settings["iteration_limit"],
-        careful=True,
-    )
-    first = solver(
-        problem,
-        x0=None if x0 is None else as_vector("x0", x0, problem.n),
-        start=None if warm_start is None else _as_warm_start(warm_start, problem),
-    )
-    violation = verdict.check_point(problem, first.x)
-    solution = confirm(problem, constant, first, violation.largest, solver)
-    result = _report(
-        problem, solution, violation if solution.x is first.x else verdict.check_point(problem, solution.x)
-    )
-    if settings["print_level"]:
-        print(f"{result.status}: objective {result.fun:.10g} after {result.nit} iterations. {result.message}")
-    if watch.interrupted:
-        raise Interrupted(result)
-    return result
+    point = None if x0 is None else as_vector("x0", x0, problem.n)
+    start = None if warm_start is None else _as_warm_start(warm_start, problem)
+    solver = careful_solver(problem, settings, watch)
+    if point is not None or start is not None:
+        set_start(solver, point, start)
+    status, view = solver.optimise(settings["iteration_limit"], start is not None), ProblemView(problem, constant)
+    return deliver(plain_result(solver, view) or checked_result(solver, status, view, settings, watch), settings, watch)
 
 
 def _as_warm_start(earlier: Any, problem: QuadraticProblem) -> WarmStart:
@@ -133,35 +116,3 @@ def _as_warm_start(earlier: Any, problem: QuadraticProblem) -> WarmStart:
         start.x = part("x", problem.n)
         start.multipliers = np.concatenate((part("bound_multipliers", problem.n), part("multipliers", problem.m)))
     return start
-
-
-def _report(problem: QuadraticProblem, solution: QPSolution, violation: verdict.Violation) -> OptimizeResult:
-    claim, detail = solution.status, ""
-    if claim is Status.INFEASIBLE:
-        if verdict.proves_infeasible(problem, solution.multipliers):
-            detail = _describe_conflict(problem, solution.multipliers)
-        else:
-            claim = Status.NUMERICAL
-    elif solution.ray is not None and not (
-        violation.feasible and verdict.proves_unbounded(problem, solution.x, solution.ray)
-    ):
-        claim = Status.NUMERICAL
-    return verdict.report(
-        claim,
-        solution.x,
-        solution.objective,
-        violation,
-        detail,
-        nit=solution.iterations,
-        multipliers=solution.multipliers[problem.n :],
-        bound_multipliers=solution.multipliers[: problem.n],
-        working_set=solution.working_set,
-        ray=solution.ray if claim is Status.UNBOUNDED else None,
-    )
-
-
-def _describe_conflict(problem: QuadraticProblem, weights: Vector) -> str:
-    rows_first = sorted(np.flatnonzero(weights).tolist(), key=lambda k: (k < problem.n, k))
-    names = ", ".join(verdict.constraint_name(problem, k) for k in rows_first[:_CONFLICTS_NAMED])
-    more = len(rows_first) - _CONFLICTS_NAMED
-    return f"The conflict involves {names}{f' and {more} more' if more > 0 else ''}."

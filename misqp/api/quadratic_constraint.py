@@ -40,7 +40,7 @@ def take_quadratics(constraints: Any, c: Any) -> tuple[Any, dict[str, QuadraticC
     """The constraints with empty rows for the quadratic ones, so that the rest keep their numbers; and those."""
     if isinstance(constraints, QuadraticConstraint):
         return (), {"constraints": constraints}
-    if not isinstance(constraints, list | tuple):
+    if not isinstance(constraints, (list, tuple)):
         return constraints, {}
     places = [i for i, each in enumerate(constraints) if isinstance(each, QuadraticConstraint)]
     rest = list(constraints) if places else constraints

@@ -13,7 +13,7 @@ from misqp.core.status import Status
 from misqp.qp.certificates import descent_ray, farkas_weights
 
 # Against one plus the size of a row's terms. The solvers work a thousand times finer, so this catches failures only.
-_FEASIBLE = 1e-6
+FEASIBLE = 1e-6
 
 _MESSAGES = {
     Status.OPTIMAL: "Optimal.",
@@ -72,7 +72,7 @@ def check_point(problem: QuadraticProblem, x: Vector | None) -> Violation:
     """Hold x against the bounds, the rows and the integrality."""
     if x is None:
         return NO_POINT
-    if problem.integrality is None and (largest := largest_excess(problem, x)) <= _FEASIBLE:
+    if problem.integrality is None and (largest := largest_excess(problem, x)) <= FEASIBLE:
         return Violation(largest, True)
     activity = problem.A @ x
     excess = np.concatenate(
@@ -90,7 +90,7 @@ def check_point(problem: QuadraticProblem, x: Vector | None) -> Violation:
                 float(max(excess.max(), fraction.max())), False, f"the integrality of x[{fraction.argmax()}]"
             )
     largest = float(excess.max(initial=0.0))
-    broken = ~(excess <= _FEASIBLE * (1 + np.concatenate((np.zeros(problem.n), abs(problem.A) @ np.abs(x)))))
+    broken = ~(excess <= FEASIBLE * (1 + np.concatenate((np.zeros(problem.n), abs(problem.A) @ np.abs(x)))))
     if not broken.any():
         return Violation(largest, True)
     return Violation(largest, False, constraint_name(problem, int(np.where(broken, excess, 0.0).argmax())))
@@ -109,4 +109,4 @@ def proves_unbounded(problem: QuadraticProblem, x: Vector, ray: Vector) -> bool:
 
 
 def _is_near(proof: Vector, given: Vector) -> bool:
-    return bool(abs(proof - given).max(initial=0.0) <= _FEASIBLE * abs(given).max(initial=0.0))
+    return bool(abs(proof - given).max(initial=0.0) <= FEASIBLE * abs(given).max(initial=0.0))

@@ -16,8 +16,8 @@ from misqp.miqp.model import MixedProblem
 from misqp.miqp.settings import Settings
 from misqp.miqp.solution_check import SolutionCheck
 from misqp.miqp.subproblem import Subproblem
-from misqp.qp.solve import QPSolution, Side, default_iteration_limit
-from misqp.qp.solver import QPSolver
+from misqp.qp.solve import QPSolution, Side
+from misqp.qp.solver import QPSolver, default_iteration_limit
 
 
 def solve(

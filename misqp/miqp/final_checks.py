@@ -13,7 +13,8 @@ from misqp.miqp.semi import hull
 from misqp.miqp.settings import Settings, Solution
 from misqp.qp import accurate
 from misqp.qp.certificates import descent_ray
-from misqp.qp.refinement import ABSOLUTE, ACCEPTABLE, confirm
+from misqp.qp.error import ABSOLUTE, ACCEPTABLE
+from misqp.qp.refinement import confirm
 from misqp.qp.solve import solve
 from misqp.qp.spectrum import rounded_sizes
 

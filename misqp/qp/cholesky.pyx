@@ -1,4 +1,4 @@
-"""LAPACK's Cholesky factor and its inverse, a panel at a time so that a time limit can act in between.
+"""The Cholesky factor and its inverse. A large one is LAPACK's, a panel at a time so that a time limit can act.
 
 LAPACK reads the lower triangle of a row-major matrix as an upper one, U = Lᵀ.
 """
@@ -6,8 +6,24 @@ LAPACK reads the lower triangle of a row-major matrix as an upper one, U = Lᵀ.
 from scipy.linalg.cython_blas cimport dsyrk, dtrmm, dtrsm
 from scipy.linalg.cython_lapack cimport dpotrf, dtrtri
 
+from misqp.core.kernels cimport eliminate
+
+from misqp.core.kernels import INSTRUCTION_SET
+
 # Wide enough for BLAS to run at full speed; a panel of 5,000 rows takes about 0.1 s.
 cdef int PANEL = 128
+# Up to this many rows our own elimination measures faster.
+cdef int SMALL = 48 if INSTRUCTION_SET == "baseline" else 512
+
+
+cdef bint is_definite(int n, double* M, int stride, Watch watch) noexcept nogil:
+    return eliminate(n, M, stride, False) if n <= SMALL else factor(n, M, stride, watch)
+
+
+cdef bint inverse_factor(int n, double* M, int stride, Watch watch) noexcept nogil:
+    if n <= SMALL:
+        return eliminate(n, M, stride, True)
+    return factor(n, M, stride, watch) and invert(n, M, stride, watch)
 
 
 cdef bint factor(int n, double* M, int stride, Watch watch) noexcept nogil:

@@ -6,7 +6,8 @@ from libc.math cimport fabs, rint
 from misqp.core.arena cimport Arena
 from misqp.core.kernels cimport largest
 from misqp.qp cimport cholesky
-from misqp.qp.matrix cimport Matrix, Row, dense_copy, row_of, sparse_arrays, sparse_copy
+from misqp.qp.blocked cimport Blocked, new_blocked
+from misqp.qp.matrix cimport Matrix, Row, add_row, row_of, sparse_arrays, sparse_copy
 
 from misqp.qp.interior.ldl import is_positive_definite
 from misqp.qp.spectrum import concavity, is_whole
@@ -63,24 +64,38 @@ cdef bint has_large_whole_diagonal(ScaledProblem model) noexcept:
 
 cdef bint is_definite(ScaledProblem model, double share) except -1:
     """Whether H has a Cholesky factor once this share of its diagonal is added."""
-    cdef Arena scratch = Arena()
-    cdef Matrix H = sparse_copy(&model.H, scratch) if model.sparse else dense_copy(&model.H, scratch)
-    cdef int j, e, n = model.n
-    cdef bint definite
-    cdef Row row
-    for j in range(n):
-        row = row_of(&H, j)
-        if model.diagonal[j] == 0.0 and diagonal_shortfall(row, j) > 0.0:
+    cdef int j
+    for j in range(model.n):
+        if model.diagonal[j] == 0.0 and diagonal_shortfall(row_of(&model.H, j), j) > 0.0:
             return False
-        for e in range(j if H.dense else 0, j + 1 if H.dense else row.count):
-            if row.index[e] == j:
-                row.value[e] += share * model.diagonal[j] if model.diagonal[j] > 0.0 else 1.0
-    if model.sparse:
-        # The shift only fills the empty rows.
-        return is_positive_definite(n, *sparse_arrays(&H), 1e-30 * model.curvature_scale, model.watch)
+    return is_sparse_definite(model, share) if model.sparse else is_dense_definite(model, share)
+
+
+cdef inline double raised(ScaledProblem model, int j, double share) noexcept nogil:
+    return share * model.diagonal[j] if model.diagonal[j] > 0.0 else 1.0
+
+
+cdef bint is_dense_definite(ScaledProblem model, double share) except -1:
+    cdef Arena scratch = Arena()
+    cdef int j, n = model.n
+    cdef Blocked H = new_blocked(n, scratch)
     with nogil:
-        definite = cholesky.factor(n, H.value, n, model.watch)
-    return definite
+        for j in range(n):
+            add_row(&model.H, j, 1.0, H.stored + j * H.stride)
+            H.stored[j * H.stride + j] += raised(model, j, share)
+        return cholesky.is_definite(n, H.stored, <int>H.stride, model.watch)
+
+
+cdef bint is_sparse_definite(ScaledProblem model, double share) except -1:
+    cdef Arena scratch = Arena()
+    cdef Matrix H = sparse_copy(&model.H, scratch)
+    cdef int j, e
+    for j in range(model.n):
+        for e in range(H.start[j], H.start[j + 1]):
+            if H.index[e] == j:
+                H.value[e] += raised(model, j, share)
+    # The shift only fills the empty rows.
+    return is_positive_definite(model.n, *sparse_arrays(&H), 1e-30 * model.curvature_scale, model.watch)
 
 
 cdef double diagonal_shortfall(Row row, int j) noexcept nogil:

@@ -12,7 +12,8 @@ from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dpstrf
 
 from misqp.core cimport kernels
-from misqp.qp cimport cholesky, matrix
+from misqp.qp cimport blocked, cholesky, matrix
+from misqp.qp.blocked cimport Blocked, settled_row
 from misqp.qp.codes cimport INACTIVE, PINNED
 from misqp.qp.factor cimport Change, Factor, append, entry
 from misqp.qp.matrix cimport Row, row_of
@@ -42,11 +43,11 @@ cdef struct Snapshot:
 
 @cython.final
 cdef class DenseFactor(Factor):
-    cdef double* T
-    cdef size_t stride
-    cdef int free_count, nullity
+    cdef Blocked T  # Its size is the number of free variables.
+    cdef int nullity
     cdef int* free  # The variable in each column of T.
     cdef int* column  # Its inverse; −1 for a variable in the working set.
+    cdef bint in_order  # Whether every variable is free and in its own column, which saves packing.
     cdef int* owner  # The constraint whose edge is in each row of T, from `nullity` on.
     cdef Snapshot* snapshots
 
@@ -67,10 +68,7 @@ cdef class DenseFactor(Factor):
         Factor.__init__(self, model)
         cdef int slot, n = model.n
         arena = model.arena
-        # An odd number of cache lines, so that the rows spread over the cache's sets.
-        self.stride = 8 * ((n + 7) // 8 | 1)
-        self.T = arena.doubles((n + 1) * self.stride + 8)
-        self.T += (-(<size_t>self.T // sizeof(double))) % 8
+        self.T = blocked.new_blocked(n, arena)
         self.free, self.column, self.owner, self.order = arena.ints(n), arena.ints(n), arena.ints(n + 1), arena.ints(n)
         self.image, self.z = arena.doubles(n + 1), arena.doubles(n)
         self.edge_x, self.edge_y = arena.doubles(n + 1), arena.doubles(n + 1)
@@ -81,30 +79,39 @@ cdef class DenseFactor(Factor):
             self.snapshots[slot] = Snapshot(0, 0, 0, True, arena.ints(n), arena.ints(n), arena.doubles(<size_t>n * n))
 
     cdef inline double* row(self, int r) noexcept nogil:
-        return self.T + r * self.stride
+        return settled_row(&self.T, r)
 
     # Solves
 
     cdef void solve(self, const double* force, const double* shift) noexcept nogil:
-        cdef int r, count = self.free_count
-        kernels.multiply(self.nullity, count, self.T, self.stride, self.pack(force), self.image)
+        cdef int r, count = self.T.size
+        blocked.multiply(&self.T, 0, self.nullity, self.pack(force), self.image)
         for r in range(self.nullity, count):
             self.image[r] = shift[self.owner[r]]
-        self.combine_rows(count, self.image, self.z)
+        blocked.combine(&self.T, count, self.image, self.z)
         self.record_move(self.z, -1, &self.entering.dv)
+        if self.nullity == self.model.n:
+            self.entering.dy.count = 0
+            return
         kernels.scale(self.model.n, -1.0, force, self.gradient)
         self.add_curvature(&self.entering.dv)
         self.project_gradient(self.image)
         self.record_multipliers(self.image, 1.0, &self.entering.dy)
 
     cdef double direction(self, int p) noexcept nogil:
-        cdef int r, n = self.model.n, count = self.free_count
-        if p < n:
-            for r in range(count):
-                self.image[r] = self.row(r)[self.column[p]]
+        cdef int n = self.model.n, count = self.T.size
+        cdef const double* normal
+        if p >= n and self.model.A.dense:
+            normal = self.pack(row_of(&self.model.A, p - n).value)
+            blocked.project(&self.T, self.nullity, normal, self.image, self.z)
+            blocked.multiply(&self.T, self.nullity, count, normal, self.image)
         else:
-            self.transform(&self.model.A, p - n, count, self.image)
-        self.combine_rows(self.nullity, self.image, self.z)
+            if p >= n:
+                self.transform(&self.model.A, p - n, count, self.image)
+            else:
+                memset(self.image, 0, count * sizeof(double))
+                blocked.add_column(&self.T, self.column[p], count, 1.0, self.image)
+            blocked.combine(&self.T, self.nullity, self.image, self.z)
         self.record_move(self.z, -1, &self.entering.dv)
         if count < n:
             memset(self.gradient, 0, n * sizeof(double))
@@ -116,7 +123,7 @@ cdef class DenseFactor(Factor):
         return self.significant_slope(self.slope)
 
     cdef double edge(self, int k) noexcept nogil:
-        cdef int n = self.model.n, count = self.free_count
+        cdef int n = self.model.n, count = self.T.size
         if k < n:
             self.edge_of_bound(k)
         else:
@@ -135,7 +142,7 @@ cdef class DenseFactor(Factor):
 
     cdef void edge_of_bound(self, int j) noexcept nogil:
         """The free variables' reply to a unit move of variable j: −ZᵀZ Heⱼ − N*ᵀ Aeⱼ."""
-        cdef int r, e, n = self.model.n, count = self.free_count
+        cdef int r, e, n = self.model.n, count = self.T.size
         cdef Row entries
         self.transform(&self.model.H, j, self.nullity, self.edge_y)
         if self.model.A.dense:
@@ -149,37 +156,36 @@ cdef class DenseFactor(Factor):
             for e in range(entries.count):
                 self.weights[n + entries.index[e]] = 0.0
         kernels.scale(count, -1.0, self.edge_y, self.edge_y)
-        self.combine_rows(count, self.edge_y, self.edge_x)
+        blocked.combine(&self.T, count, self.edge_y, self.edge_x)
 
     cdef const double* pack(self, const double* full) noexcept nogil:
+        """The free variables' entries, by column of T."""
         cdef int c
-        for c in range(self.free_count):
+        if self.in_order:
+            return full
+        for c in range(self.T.size):
             self.packed[c] = full[self.free[c]]
         return self.packed
 
     cdef void transform(self, const matrix.Matrix* M, int i, int rows, double* out) noexcept nogil:
         """The first rows of T, times the free part of row i of M."""
         cdef Row entries = row_of(M, i)
-        cdef int e, r, c
+        cdef int e, c
         if M.dense:
-            kernels.multiply(rows, self.free_count, self.T, self.stride, self.pack(entries.value), out)
-        elif 8 * entries.count > self.free_count:
-            memset(self.packed, 0, self.free_count * sizeof(double))
+            blocked.multiply(&self.T, 0, rows, self.pack(entries.value), out)
+        elif 8 * entries.count > self.T.size:
+            memset(self.packed, 0, self.T.size * sizeof(double))
             for e in range(entries.count):
                 c = self.column[entries.index[e]]
                 if c >= 0:
                     self.packed[c] = entries.value[e]
-            kernels.multiply(rows, self.free_count, self.T, self.stride, self.packed, out)
+            blocked.multiply(&self.T, 0, rows, self.packed, out)
         else:
             memset(out, 0, rows * sizeof(double))
             for e in range(entries.count):
                 c = self.column[entries.index[e]]
-                for r in range(rows if c >= 0 else 0):
-                    out[r] += entries.value[e] * self.row(r)[c]
-
-    cdef void combine_rows(self, int rows, const double* weights, double* out) noexcept nogil:
-        memset(out, 0, self.free_count * sizeof(double))
-        kernels.combine(rows, self.free_count, self.T, self.stride, weights, out)
+                if c >= 0:
+                    blocked.add_column(&self.T, c, rows, entries.value[e], out)
 
     cdef void add_curvature(self, const Change* dv) noexcept nogil:
         """gradient += H dx"""
@@ -194,15 +200,14 @@ cdef class DenseFactor(Factor):
 
     cdef const double* project_gradient(self, double* out) noexcept nogil:
         """The active rows' multipliers that balance `gradient`, by row of T. Returns the packed gradient."""
-        cdef int count = self.free_count, nullity = self.nullity
         cdef const double* packed = self.pack(self.gradient)
-        kernels.multiply(count - nullity, count, self.row(nullity), self.stride, packed, out + nullity)
+        blocked.multiply(&self.T, self.nullity, self.T.size, packed, out)
         return packed
 
     cdef void record_move(self, const double* dx, int released, Change* dv) noexcept nogil:
         cdef int c, i, n = self.model.n
         cdef Change move = Change(0, dv.index, dv.value)
-        for c in range(self.free_count):
+        for c in range(self.T.size):
             append(&move, self.free[c], dx[c])
         if 0 <= released < n:
             append(&move, released, 1.0)
@@ -230,9 +235,9 @@ cdef class DenseFactor(Factor):
         """The bounds' multipliers take what the rows' leave of `gradient`."""
         cdef int r, e, j, n = self.model.n
         cdef Change change = Change(0, dy.index, dy.value)
-        for r in range(self.nullity, self.free_count):
+        for r in range(self.nullity, self.T.size):
             append(&change, self.owner[r], sign * by_row[r])
-        if self.free_count < n:
+        if self.T.size < n:
             for e in range(change.count):
                 matrix.add_row(&self.model.A, change.index[e] - n, -change.value[e], self.gradient)
             for j in range(n):
@@ -241,26 +246,27 @@ cdef class DenseFactor(Factor):
 
     # Updates
 
+    cdef inline void add_outer(self, int first, int stop, double a, const double* w, const double* x) noexcept nogil:
+        # A sparse H leaves exact zeros in T, which save work. An update that waited would blur them.
+        blocked.add_outer(&self.T, first, stop, a, w, x, self.model.H.dense)
+
     cdef void add(self, int p) noexcept nogil:
         """A Householder reflection turns the last row of Z along z; scaled, that row is p's edge."""
-        cdef int c, last = self.nullity - 1, count = self.free_count
+        cdef int last = self.nullity - 1, count = self.T.size
         cdef double length = copysign(sqrt(self.slope), self.image[last])
         cdef double* edge = self.row(last)
-        for c in range(count):
-            self.packed[c] = self.z[c] + length * edge[c]
-        cdef double weight = -1.0 / (self.slope + length * self.image[last])
-        kernels.rank_one(last, count, self.T, self.stride, weight, self.image, self.packed)
+        memcpy(self.packed, self.z, count * sizeof(double))
+        kernels.axpy(count, length, edge, self.packed)
+        self.add_outer(0, last, -1.0 / (self.slope + length * self.image[last]), self.image, self.packed)
         kernels.scale(count, 1.0 / self.slope, self.z, edge)
-        kernels.rank_one(count - last - 1, count, self.row(last + 1), self.stride, -1.0, self.image + last + 1, edge)
+        self.add_outer(last + 1, count, -1.0, self.image, edge)
         self.nullity = last
         self.assign(last, p)
 
     cdef void drop(self, int k) noexcept nogil:
         """k's edge joins Z, and the other edges are made conjugate to it."""
-        cdef int r = self.release(k), first = self.nullity, count = self.free_count
-        kernels.rank_one(
-            count - first, count, self.row(first), self.stride, -1.0 / self.curvature, self.edge_y + first, self.edge_x
-        )
+        cdef int r = self.release(k), first = self.nullity, count = self.T.size
+        self.add_outer(first, count, -1.0 / self.curvature, self.edge_y, self.edge_x)
         self.move_row(first, r)
         kernels.scale(count, 1.0 / sqrt(self.curvature), self.edge_x, self.row(first))
         self.nullity += 1
@@ -271,45 +277,41 @@ cdef class DenseFactor(Factor):
 
     cdef void exchange(self, int p, int k) noexcept nogil:
         """k's edge becomes p's, and every other row gives up its effect on p: one step of Gauss–Jordan."""
-        cdef int r = self.release(k), count = self.free_count
+        cdef int r = self.release(k), count = self.T.size
         cdef double pivot = -entry(&self.entering.dy, k)
         kernels.scale(count, 1.0 / pivot, self.edge_x, self.edge_x)
         self.image[r] = 0.0
-        kernels.rank_one(count, count, self.T, self.stride, -1.0, self.image, self.edge_x)
+        self.add_outer(0, count, -1.0, self.image, self.edge_x)
         memcpy(self.row(r), self.edge_x, count * sizeof(double))
         self.assign(r, p)
 
     cdef int release(self, int k) noexcept nogil:
         """The row of T for k's edge, for the caller to fill. A bound first gets a row and a column."""
-        cdef int r, last = self.free_count
+        cdef int last = self.T.size
         if k >= self.model.n:
             return self.row_owned_by(k)
-        for r in range(last):
-            self.row(r)[last] = 0.0
+        blocked.grow(&self.T)
         self.free[last], self.column[k], self.owner[last] = k, last, k
         self.edge_x[last], self.edge_y[last] = 1.0, 0.0
-        self.free_count += 1
         return last
 
     cdef void assign(self, int r, int p) noexcept nogil:
         """Row r is now p's edge. For a bound, that row and the variable's column leave T."""
-        cdef int c, last = self.free_count - 1
+        cdef int c, last = self.T.size - 1
         self.owner[r] = p
         self.updates += 1
         if p >= self.model.n:
             return
         self.move_row(last, r)
         c = self.column[p]
-        for r in range(last):
-            self.row(r)[c] = self.row(r)[last]
+        blocked.shrink(&self.T, c)
         self.free[c] = self.free[last]
         self.column[self.free[c]] = c
-        self.column[p] = -1
-        self.free_count = last
+        self.column[p], self.in_order = -1, False
 
     cdef void move_row(self, int source, int target) noexcept nogil:
         if source != target:
-            memcpy(self.row(target), self.row(source), self.free_count * sizeof(double))
+            memcpy(self.row(target), self.row(source), self.T.size * sizeof(double))
             self.owner[target] = self.owner[source]
 
     cdef int row_owned_by(self, int k) noexcept nogil:
@@ -341,7 +343,7 @@ cdef class DenseFactor(Factor):
                 continue
             if not self.bring_in(k):
                 self.side[k] = INACTIVE
-            if self.free_count > WATCHED_SIZE and self.model.watch.should_stop():
+            if self.T.size > WATCHED_SIZE and self.model.watch.should_stop():
                 return False
         for k in range(n):
             if not self.waiting(k):
@@ -350,7 +352,7 @@ cdef class DenseFactor(Factor):
                 self.drop(k)
             else:
                 self.side[k] = PINNED
-            if self.free_count > WATCHED_SIZE and self.model.watch.should_stop():
+            if self.T.size > WATCHED_SIZE and self.model.watch.should_stop():
                 return False
         return True
 
@@ -364,7 +366,7 @@ cdef class DenseFactor(Factor):
         cdef double slope, pivot
         while True:
             slope, best, pivot = self.direction(p), -1, SOUND_EXCHANGE
-            for e in range(dy.count if self.free_count < self.model.n else 0):
+            for e in range(dy.count if self.T.size < self.model.n else 0):
                 if fabs(dy.value[e]) > pivot and dy.index[e] < self.model.n and self.waiting(dy.index[e]):
                     best, pivot = dy.index[e], fabs(dy.value[e])
             if best < 0 or slope * self.model.curvature_scale > pivot * pivot or (slope and not self.model.convex):
@@ -384,57 +386,61 @@ cdef class DenseFactor(Factor):
             if self.side[j] == INACTIVE and self.model.diagonal[j] > 0.0 and self.model.curvature_scale > 0.0:
                 self.free[count] = j
                 count += 1
-        self.free_count = count
-        if count and not self.plain_cholesky() and not self.model.watch.should_stop():
-            self.pivoted_cholesky()
-        count = self.nullity = self.free_count
+        self.T.size, self.T.waiting, self.in_order = count, 0, count == self.model.n
+        cdef bint inverted = not count or self.plain_cholesky() or self.pivoted_cholesky()
+        count = self.nullity = self.T.size
         for c in range(count):
             self.column[self.free[c]] = c
             memset(self.row(c) + c + 1, 0, (count - c - 1) * sizeof(double))
-        return not self.model.watch.stopped and cholesky.invert(count, self.T, <int>self.stride, self.model.watch)
+        return inverted and not self.model.watch.stopped
 
     cdef void gather_hessian(self) noexcept nogil:
         cdef int r
-        for r in range(self.free_count):
+        cdef const double* entries = self.gradient
+        for r in range(self.T.size):
             if self.model.H.dense:
-                self.pack(row_of(&self.model.H, self.free[r]).value)
+                entries = row_of(&self.model.H, self.free[r]).value
             else:
                 memset(self.gradient, 0, self.model.n * sizeof(double))
                 matrix.add_row(&self.model.H, self.free[r], 1.0, self.gradient)
-                self.pack(self.gradient)
-            memcpy(self.row(r), self.packed, self.free_count * sizeof(double))
+            memcpy(self.row(r), self.pack(entries), self.T.size * sizeof(double))
 
     cdef bint plain_cholesky(self) noexcept nogil:
+        """T becomes the inverse of the factor. False unless every pivot is sound."""
         cdef int c
         self.gather_hessian()
-        if not cholesky.factor(self.free_count, self.T, <int>self.stride, self.model.watch):
+        if not cholesky.inverse_factor(self.T.size, self.T.stored, <int>self.T.stride, self.model.watch):
             return False
-        for c in range(self.free_count):
-            if self.row(c)[c] * self.row(c)[c] < SOUND_PIVOT * self.model.diagonal[self.free[c]]:
+        for c in range(self.T.size):
+            if not SOUND_PIVOT * self.model.diagonal[self.free[c]] * self.row(c)[c] * self.row(c)[c] <= 1.0:
                 return False
         return True
 
-    cdef void pivoted_cholesky(self) noexcept nogil:
-        """Keep only as many variables as have sound pivots."""
-        cdef int c, rank = 0, info = 0, stride = <int>self.stride
+    cdef bint pivoted_cholesky(self) noexcept nogil:
+        """The same, over only as many variables as have sound pivots. False if the watch stops it."""
+        cdef int c, rank = 0, info = 0, stride = <int>self.T.stride
         cdef double floor = SOUND_PIVOT * self.model.curvature_scale
         cdef bint curved = False
+        if self.model.watch.should_stop():
+            return False
         self.gather_hessian()
-        for c in range(self.free_count):
+        for c in range(self.T.size):
             curved |= self.row(c)[c] > floor
         if curved:
-            dpstrf("U", &self.free_count, self.T, &stride, self.order, &rank, &floor, self.packed, &info)
+            dpstrf("U", &self.T.size, self.T.stored, &stride, self.order, &rank, &floor, self.packed, &info)
         for c in range(rank):
             self.order[c] = self.free[self.order[c] - 1]
         memcpy(self.free, self.order, rank * sizeof(int))
-        self.free_count = rank
+        self.T.size, self.in_order = rank, False
+        return cholesky.invert(rank, self.T.stored, stride, self.model.watch)
 
     # Snapshots
 
     cdef void save(self, int slot) noexcept nogil:
         cdef Snapshot* saved = self.snapshots + slot
-        cdef int r, count = self.free_count
+        cdef int r, count = self.T.size
         saved.free_count, saved.nullity, saved.updates, saved.stale = count, self.nullity, self.updates, self.stale
+        blocked.settle(&self.T)
         memcpy(saved.free, self.free, count * sizeof(int))
         memcpy(saved.owner, self.owner, count * sizeof(int))
         for r in range(count):
@@ -443,7 +449,8 @@ cdef class DenseFactor(Factor):
     cdef void restore(self, int slot) noexcept nogil:
         cdef Snapshot* saved = self.snapshots + slot
         cdef int r, count = saved.free_count
-        self.free_count, self.nullity, self.updates, self.stale = count, saved.nullity, saved.updates, saved.stale
+        self.T.size, self.nullity, self.updates, self.stale = count, saved.nullity, saved.updates, saved.stale
+        self.T.waiting, self.in_order = 0, False
         memcpy(self.free, saved.free, count * sizeof(int))
         memcpy(self.owner, saved.owner, count * sizeof(int))
         memset(self.column, -1, self.model.n * sizeof(int))

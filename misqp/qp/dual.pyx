@@ -10,8 +10,9 @@ from libc.string cimport memset
 from misqp.core.kernels cimport largest
 from misqp.qp.codes cimport CUT_OFF, FAILED, INACTIVE, INFEASIBLE, LOWER, SOLVED, UPPER
 from misqp.qp.factor cimport Change
-from misqp.qp.iterate cimport has_wrong_sign, within_reach
+from misqp.qp.iterate cimport within_reach
 from misqp.qp.model cimport add_normal
+from misqp.qp.signs cimport next_wrong_sign
 
 # Rates below this share of the largest are taken for rounding error. The second is the last resort before a dead end.
 cdef double SMALLEST_PIVOT = 1e-9
@@ -38,12 +39,13 @@ cdef class DualMethod:
         cdef bint others_changed = True
         while others_changed:
             others_changed = False
-            for k in range(self.model.size):
-                if has_wrong_sign(self.point, k):
-                    if self.factor.worn() and not self.point.refresh() or self.point.count_iteration() != SOLVED:
-                        return
-                    if self.point.side[k] != INACTIVE:
-                        others_changed |= self.repair_sign(k)
+            k = next_wrong_sign(self.point, 0)
+            while k >= 0:
+                if self.factor.worn() and not self.point.refresh() or self.point.count_iteration() != SOLVED:
+                    return
+                if self.point.side[k] != INACTIVE:
+                    others_changed |= self.repair_sign(k)
+                k = next_wrong_sign(self.point, k + 1)
 
     cdef bint repair_sign(self, int k) noexcept nogil:
         """Drop k, or with no curvature move it to its other side. Returns whether it was dropped."""
@@ -61,10 +63,10 @@ cdef class DualMethod:
         return False
 
     cdef void shift_wrong_signs(self) noexcept nogil:
-        cdef int k
-        for k in range(self.model.size):
-            if has_wrong_sign(self.point, k):
-                self.nudge(k)
+        cdef int k = next_wrong_sign(self.point, 0)
+        while k >= 0:
+            self.nudge(k)
+            k = next_wrong_sign(self.point, k + 1)
 
     cdef void nudge(self, int k) noexcept nogil:
         """Shift k's multiplier to a small random value of the right sign."""
@@ -149,7 +151,7 @@ cdef class DualMethod:
     cdef Block ratio_test(self, double sign, double full_step, double smallest) noexcept nogil:
         """Harris's two passes: among the multipliers that run out at nearly the same step, take the largest rate."""
         cdef const Change* dy = &self.factor.entering.dy
-        cdef const signed char* sides = self.point.side
+        cdef const signed char* working_set = self.point.side
         cdef const double* y = self.point.y
         cdef double floor = smallest * max(1.0, 1e-2 * largest(dy.count, dy.value))
         cdef double slack = 0.5 * self.point.dual_tolerance, limit = full_step, speed, room
@@ -159,7 +161,7 @@ cdef class DualMethod:
             k, speed = dy.index[e], fabs(dy.value[e])
             room = copysign(1.0, -sign * dy.value[e]) * y[k]
             # Written without branches, since each test alone is a coin toss.
-            if (room <= limit * speed) & (sides[k] != LOWER + (sign * dy.value[e] < 0.0)) & (speed > floor):
+            if (room <= limit * speed) & (working_set[k] != LOWER + (sign * dy.value[e] < 0.0)) & (speed > floor):
                 if self.model.lower[k] != self.model.upper[k]:
                     limit = min(limit, (max(room, 0.0) + slack) / speed)
                     self.candidates[count] = e

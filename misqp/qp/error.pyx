@@ -1,4 +1,4 @@
-"""What rounding and the tolerances leave in doubt about a QP's objective."""
+"""What rounding and the tolerances leave in doubt about a QP's objective, and how much doubt is allowed."""
 
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
@@ -19,6 +19,26 @@ cdef double LONG_REACH = 1e3
 cdef double SHORT_REACH = 10
 # A slope that gains this much in the caller's units, with no bound in its way, may well be a ray.
 cdef double VISIBLE = 1e-3
+# Errors in the objective, against its size: the one aimed for, and the largest that may be called optimal.
+cdef double AIMED_SHARE = 1e-9, ACCEPTABLE_SHARE = 1e-7
+# An objective that cancels to nearly zero has no size, so an error this small in the caller's units will do as well.
+cdef double ABSOLUTE_ERROR = 1e-6
+
+AIM, ACCEPTABLE, ABSOLUTE = AIMED_SHARE, ACCEPTABLE_SHARE, ABSOLUTE_ERROR
+
+
+cpdef double objective_terms(double objective, double constant, double error) noexcept:
+    return fabs(objective) + fabs(constant) + error / ACCEPTABLE_SHARE  # The last, for an optimum at the origin.
+
+
+cpdef double allowed_error(double share, double objective, double terms) noexcept:
+    return max(share * fabs(objective), min(ABSOLUTE_ERROR * share / ACCEPTABLE_SHARE, 1e-2 * share * terms))
+
+
+cpdef bint needs_no_refinement(double objective, double constant, double error, double excess) noexcept:
+    """For a careful solver's objective and error, and the largest violation at its point."""
+    cdef double terms = objective_terms(objective, constant, error)
+    return error <= allowed_error(AIMED_SHARE, objective + constant, terms) and excess <= ABSOLUTE_ERROR
 
 
 cdef double objective_error(Iterate point, double concavity) noexcept nogil:

@@ -66,6 +66,7 @@ cdef class Iterate:
 
     cdef bint refine(self) noexcept nogil:
         cdef int corrections
+        cdef bint tracked = self.factor.tracks_rows
         for corrections in range(REFINEMENTS + 1):
             self.measure()
             # A large entry can hide the error of a small one, so the first test is an absolute one.
@@ -74,8 +75,11 @@ cdef class Iterate:
             if corrections and self.primal_error <= EXACT and self.dual_error <= EXACT:
                 return True
             if corrections < REFINEMENTS:
+                # After a refresh the rows' values are found anew.
+                self.factor.tracks_rows = False
                 self.factor.solve(self.force, self.shift)
                 self.move(&self.factor.entering, 1.0)
+                self.factor.tracks_rows = tracked
         return False
 
     cdef void measure(self) noexcept nogil:
@@ -98,16 +102,20 @@ cdef class Iterate:
         self.primal_size = max(1.0, kernels.largest(n, x))
         self.primal_error = worst / self.primal_size
 
-        memset(self.force, 0, n * sizeof(double))
-        matrix.combine(&self.model.H, x, self.force)
+        # Hᵀx can pass over the zeros of x, but otherwise Hx is the quicker.
+        if self.model.H.dense and 2 * kernels.nonzeros(n, x) > n:
+            matrix.multiply(&self.model.H, x, self.force)
+        else:
+            memset(self.force, 0, n * sizeof(double))
+            matrix.combine(&self.model.H, x, self.force)
         self.objective = 0.5 * kernels.dot(n, x, self.force) + kernels.dot(n, x, self.model.cost)
         # A bound's multiplier, however large, takes no part in finding the others.
         shared = max(1.0, kernels.largest(self.model.m, self.y + n), curvature_terms(self.model, x))
         self.dual_size = max(shared, kernels.largest(n, self.y))
         for k in range(n):
-            self.force[k] += self.model.cost[k] - self.y[k]
-        kernels.scale(n, -1.0, self.force, self.force)
-        matrix.combine(&self.model.A, self.y + n, self.force)
+            self.force[k] = (self.y[k] - self.model.cost[k]) - self.force[k]
+        if kernels.nonzeros(self.model.m, self.y + n):
+            matrix.combine(&self.model.A, self.y + n, self.force)
         for k in range(self.model.size if self.shifted else 0):
             if self.offset[k] != 0.0:
                 add_normal(self.model, k, self.offset[k], self.force)

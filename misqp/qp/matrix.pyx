@@ -5,15 +5,15 @@ from libc.string cimport memcpy
 
 from misqp.core.arena cimport copy_to_array
 
-from numpy import ascontiguousarray, float64, int32, ndarray
+from numpy import float64, int32, ndarray
 
 
 cdef Matrix view_matrix(object matrix, int rows, int columns, Arena arena) except *:
     """Look at a NumPy array, a CSR array or None (all zeros) in place. The view must not be written to."""
     cdef Matrix M = Matrix(rows, columns, isinstance(matrix, ndarray), NULL, NULL, NULL)
-    cdef int j, entries
+    cdef int j
     if M.dense:
-        M.value = arena.borrow_doubles(ascontiguousarray(matrix, float64), <Py_ssize_t>rows * columns)
+        M.value = arena.read_doubles(matrix, <Py_ssize_t>rows * columns)
         M.index = arena.ints(columns)
         for j in range(columns):
             M.index[j] = j
@@ -22,10 +22,11 @@ cdef Matrix view_matrix(object matrix, int rows, int columns, Arena arena) excep
     else:
         if matrix.format != "csr" or matrix.shape != (rows, columns):
             raise ValueError(f"expected a CSR matrix of shape {(rows, columns)}")
-        M.start = arena.borrow_ints(ascontiguousarray(matrix.indptr, int32), rows + 1)
-        entries = M.start[rows]
-        M.index = arena.borrow_ints(ascontiguousarray(matrix.indices[:entries], int32), entries)
-        M.value = arena.borrow_doubles(ascontiguousarray(matrix.data[:entries], float64), entries)
+        indices, data = matrix.indices, matrix.data
+        M.start = arena.read_ints(matrix.indptr, rows + 1)
+        M.index, M.value = arena.read_ints(indices, len(indices)), arena.read_doubles(data, len(data))
+        if M.start[rows] > min(len(indices), len(data)):
+            raise ValueError("a CSR matrix has fewer entries than its indptr says")
     return M
 
 
@@ -33,6 +34,10 @@ cdef Py_ssize_t count_nonzeros(const Matrix* M) noexcept nogil:
     cdef Py_ssize_t count = 0
     cdef Row row
     cdef int i
+    if not M.dense:
+        return kernels.nonzeros(M.start[M.rows] - M.start[0], M.value + M.start[0])
+    if <Py_ssize_t>M.rows * M.columns <= INT_MAX:
+        return kernels.nonzeros(M.rows * M.columns, M.value)
     for i in range(M.rows):
         row = row_of(M, i)
         count += kernels.nonzeros(row.count, row.value)
@@ -58,15 +63,14 @@ cdef Matrix sparse_copy(const Matrix* M, Arena arena) except *:
     if size > INT_MAX // 4:
         raise MemoryError(f"a sparse matrix has {size} entries; the limit is {INT_MAX // 4}")
     cdef Matrix copy = Matrix(M.rows, M.columns, False, arena.ints(M.rows + 1), arena.ints(size), arena.doubles(size))
-    cdef int i, e, filled = 0
+    cdef int i, e, first, found
     cdef Row row
     for i in range(M.rows):
-        row = row_of(M, i)
-        for e in range(row.count):
-            if row.value[e] != 0.0:
-                copy.index[filled], copy.value[filled] = row.index[e], row.value[e]
-                filled += 1
-        copy.start[i + 1] = filled
+        row, first = row_of(M, i), copy.start[i]
+        found = kernels.compress(row.count, row.value, copy.index + first, copy.value + first)
+        for e in range(first, first if M.dense else first + found):
+            copy.index[e] = row.index[copy.index[e]]
+        copy.start[i + 1] = first + found
     return copy
 
 

@@ -23,6 +23,8 @@ cdef class ScaledProblem:
     cdef double* unit
     cdef double objective_unit
 
+    # The costs and the sides, in the caller's units.
+    cdef void read_vectors(self, problem) except *
     cdef void choose_storage(self, const Matrix* H, const Matrix* A, str factorization, bint reused) except *
 
 

@@ -5,8 +5,6 @@ from libc.string cimport memcpy
 from misqp.core.kernels cimport nonzeros
 from misqp.qp.matrix cimport count_nonzeros, dense_copy, row_of, sparse_copy, view_matrix
 
-from numpy import ascontiguousarray, float64
-
 from misqp.core.memory import require_memory
 
 # A vector loop over a whole row beats an indexed one once about this share of the row is filled.
@@ -33,11 +31,15 @@ cdef class ScaledProblem:
         self.cost, self.diagonal = self.arena.doubles(n), self.arena.doubles(n)
         self.lower, self.upper = self.arena.doubles(n + m), self.arena.doubles(n + m)
         self.unit, self.row_norm = self.arena.doubles(n + m), self.arena.doubles(n + m)
-        copy_vector(problem.c, self.cost, n, arena)
-        copy_vector(problem.lower, self.lower, n, arena)
-        copy_vector(problem.upper, self.upper, n, arena)
-        copy_vector(problem.row_lower, self.lower + n, m, arena)
-        copy_vector(problem.row_upper, self.upper + n, m, arena)
+        self.read_vectors(problem)
+
+    cdef void read_vectors(self, problem) except *:
+        cdef Arena scratch = Arena()
+        copy_vector(problem.c, self.cost, self.n, scratch)
+        copy_vector(problem.lower, self.lower, self.n, scratch)
+        copy_vector(problem.upper, self.upper, self.n, scratch)
+        copy_vector(problem.row_lower, self.lower + self.n, self.m, scratch)
+        copy_vector(problem.row_upper, self.upper + self.n, self.m, scratch)
 
     cdef void choose_storage(self, const Matrix* H, const Matrix* A, str factorization, bint reused) except *:
         cdef double n = self.n, m = self.m, in_H = count_nonzeros(H), in_A = count_nonzeros(A)
@@ -64,4 +66,4 @@ cdef int count_filled_rows(const Matrix* M) noexcept nogil:
 
 
 cdef void copy_vector(object source, double* target, int count, Arena arena) except *:
-    memcpy(target, arena.borrow_doubles(ascontiguousarray(source, float64), count), count * sizeof(double))
+    memcpy(target, arena.read_doubles(source, count), count * sizeof(double))

@@ -7,6 +7,7 @@ looked at.
 
 from libc.string cimport memcpy
 
+from misqp.core cimport kernels
 from misqp.qp.codes cimport INACTIVE
 from misqp.qp.iterate cimport violation
 from misqp.qp.matrix cimport row_dot
@@ -49,8 +50,9 @@ cdef class Pricing:
         cdef const double* value = self.point.value
         cdef const double* tolerance = self.point.tolerance
         cdef double excess, best_score = 0.0
-        cdef int k, best = -1
-        for k in range(stop):
+        cdef int k, best = -1, n = self.point.model.n
+        # Many problems have no bounds, or none that the point comes near.
+        for k in range(n if kernels.excess(n, lower, value, upper) == 0.0 else 0, stop):
             excess = max(lower[k] - value[k], value[k] - upper[k])
             if excess > tolerance[k] and excess * excess > best_score * self.weight[k]:
                 if self.point.side[k] == INACTIVE:

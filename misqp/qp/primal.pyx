@@ -10,7 +10,8 @@ from libc.string cimport memset
 from misqp.core.kernels cimport largest
 from misqp.qp.codes cimport FAILED, INACTIVE, LOWER, PINNED, SOLVED, UNBOUNDED, UPPER
 from misqp.qp.factor cimport entry
-from misqp.qp.iterate cimport has_wrong_sign, within_reach
+from misqp.qp.iterate cimport within_reach
+from misqp.qp.signs cimport next_wrong_sign
 
 # Rates below this share of the largest are taken for rounding error.
 cdef double SMALLEST_RATE = 1e-11
@@ -61,13 +62,13 @@ cdef class PrimalMethod:
             self.point.activate(obstacle.k, obstacle.side)
 
     cdef int worst_multiplier(self) noexcept nogil:
-        cdef int k, worst = -1
+        cdef int k = next_wrong_sign(self.point, 0), worst = -1
         cdef double score, best = 0.0
-        for k in range(self.model.size):
-            if has_wrong_sign(self.point, k):
-                score = 1.0 + self.point.random() if self.stalled > STALL else fabs(self.point.y[k])
-                if score > best:
-                    worst, best = k, score
+        while k >= 0:
+            score = 1.0 + self.point.random() if self.stalled > STALL else fabs(self.point.y[k])
+            if score > best:
+                worst, best = k, score
+            k = next_wrong_sign(self.point, k + 1)
         return worst
 
     cdef Outcome release(self, int k, double sign) noexcept nogil:

@@ -13,13 +13,10 @@ from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Status
 from misqp.qp import accurate
 from misqp.qp.certificates import descent_ray, farkas_weights
+from misqp.qp.error import ABSOLUTE, ACCEPTABLE, AIM, allowed_error, needs_no_refinement, objective_terms
 from misqp.qp.shift import Shift
 from misqp.qp.solve import QPSolution, Side, WarmStart
 
-# Errors in the objective, against its size: the one aimed for, and the largest that may be called optimal.
-AIM, ACCEPTABLE = 1e-9, 1e-7
-# An objective that cancels to nearly zero has no size, so an error this small in the caller's units will do as well.
-ABSOLUTE = 1e-6
 # A row that misses by more than ABSOLUTE, and by more than this share of its terms, is not merely rounded.
 ROW_ROUNDING = 4e-16
 # The core's tolerances never go far below the caller's units. So each correction is magnified more than the last,
@@ -36,27 +33,28 @@ def confirm(problem: QuadraticProblem, constant: float, first: QPSolution, exces
 
     `excess` is the largest violation at its point, and `solve` is `qp.solve.solve` with all but the problem given.
     """
-    terms = abs(first.objective) + abs(constant) + first.error / ACCEPTABLE  # The last, for an optimum at the origin.
+    terms = objective_terms(first.objective, constant, first.error)
+    plain = needs_no_refinement(first.objective, constant, first.error, excess)
     first.objective += constant
     if first.status is not Status.OPTIMAL:
         first.objective = accurate.objective(problem, first.x, constant)
         return _certified(problem, first)
-    if first.error <= _tolerance(AIM, first.objective, terms) and not (excess > ABSOLUTE and _misses(problem, first.x)):
+    if plain or (first.error <= allowed_error(AIM, first.objective, terms) and not _misses(problem, first.x)):
         return first
     first.objective = accurate.objective(problem, first.x, constant)
-    acceptable = first.error <= _tolerance(ACCEPTABLE, first.objective, terms)
+    acceptable = first.error <= allowed_error(ACCEPTABLE, first.objective, terms)
     if first.concavity > 0:
         if acceptable:
             return first
         local = _certified(problem, solve(problem, convex=False, x0=first.x))
         objective = accurate.objective(problem, local.x, constant)
-        return replace(local, objective=objective, iterations=first.iterations + local.iterations)
+        return _with_counts(replace(local, objective=objective), [first, local])
 
     best = first if acceptable else replace(first, status=Status.NUMERICAL)
-    latest, iterations = first, first.iterations
+    latest, runs = first, [first]
     for magnification in MAGNIFICATIONS:
         corrected = _certified(problem, _correct(problem, constant, latest, magnification, solve))
-        iterations += corrected.iterations
+        runs.append(corrected)
         if corrected.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             best = corrected
         elif corrected.status in _LIMITS and best.status is Status.NUMERICAL:
@@ -64,17 +62,18 @@ def confirm(problem: QuadraticProblem, constant: float, first: QPSolution, exces
         if corrected.status is not Status.OPTIMAL:
             break
         latest = corrected
-        if latest.error <= _tolerance(ACCEPTABLE, latest.objective, terms):
+        if latest.error <= allowed_error(ACCEPTABLE, latest.objective, terms):
             best = latest
         elif best.status is Status.NUMERICAL:
             best = replace(latest, status=Status.NUMERICAL)
-        if latest.error <= _tolerance(AIM, latest.objective, terms) and not _misses(problem, latest.x):
+        if latest.error <= allowed_error(AIM, latest.objective, terms) and not _misses(problem, latest.x):
             break
-    return replace(best, iterations=iterations)
+    return _with_counts(best, runs)
 
 
-def _tolerance(share: float, objective: float, terms: float) -> float:
-    return max(share * abs(objective), min(ABSOLUTE * share / ACCEPTABLE, 1e-2 * share * terms))
+def _with_counts(solution: QPSolution, runs: list[QPSolution]) -> QPSolution:
+    interior = sum(run.interior_iterations for run in runs)
+    return replace(solution, iterations=sum(run.iterations for run in runs), interior_iterations=interior)
 
 
 def _misses(problem: QuadraticProblem, x: Vector) -> bool:
@@ -123,4 +122,5 @@ def _correct(
     least = last.objective + shift.offset + step.objective / unit
     error = step.error / unit + abs(objective - least) + ROW_ROUNDING * abs(last.objective)
     ray = None if step.ray is None else step.ray[:n]
-    return QPSolution(step.status, x, objective, multipliers, step.working_set[places], ray, step.iterations, error)
+    codes = step.working_set[places]
+    return replace(step, x=x, objective=objective, multipliers=multipliers, working_set=codes, ray=ray, error=error)

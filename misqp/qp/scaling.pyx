@@ -4,7 +4,8 @@ Ruiz's iteration alone has many fixed points, and which it finds depends on the 
 one whose answer does not: the diagonal of H, or the least-squares fit of logarithms of Curtis and Reid (1972).
 """
 
-from libc.math cimport INFINITY, exp2, fabs, rint
+from libc.limits cimport INT_MAX
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
@@ -23,12 +24,14 @@ cdef double STAND_IN_FOR_INFINITY = 1e15
 cdef double MAX_SHRINK_EXPONENT = 7
 # With a larger unit, rounding in a scaled value would show in the caller's sixth decimal.
 cdef double MAX_UNIT_EXPONENT = 20
+# Scales are kept for new costs and sides until these ask for ones that differ by 2 to this power.
+cdef double MAX_DRIFT_EXPONENT = 5
 
 
 cdef struct Sizes:
-    # Of the logarithms of some numbers.
-    int count
-    double total, least
+    # Of some numbers' magnitudes. A double's upper 32 bits rise with it, and are its logarithm in fixed point.
+    int count, least_bits
+    long long total_bits
 
 
 cdef void equilibrate(ScaledProblem model) except *:
@@ -40,7 +43,8 @@ cdef void equilibrate(ScaledProblem model) except *:
     if not (model.A.dense and scale_by_diagonal(model, work)):
         scale_by_logarithms(model, work)
         for _ in range(RUIZ_PASSES):
-            scale_by_largest(model, work)
+            if not scale_by_largest(model, work):
+                break
     scale_sides(model)
     scale_objective(model)
     if not model.A.dense:
@@ -57,29 +61,40 @@ cdef inline double rough_log2(double x) noexcept nogil:
 
 cdef inline double power_of_two(double exponent) noexcept nogil:
     # The cap keeps products of three factors within the range of a double.
-    return exp2(rint(min(max(exponent, -300.0), 300.0)))
+    cdef uint64_t bits = <uint64_t><int>(min(max(exponent, -300.0), 300.0) + 1023.5) << 52
+    cdef double power
+    memcpy(&power, &bits, 8)
+    return power
 
 
 cdef inline Sizes no_sizes() noexcept nogil:
-    return Sizes(0, 0.0, INFINITY)
+    return Sizes(0, INT_MAX, 0)
 
 
 cdef inline void note(Sizes* sizes, double number) noexcept nogil:
+    cdef uint64_t bits
+    memcpy(&bits, &number, 8)
+    cdef int upper = <int>(bits >> 32) & INT_MAX
     sizes.count += 1
-    sizes.total += rough_log2(number)
-    sizes.least = min(sizes.least, rough_log2(number))
+    sizes.total_bits += upper
+    sizes.least_bits = min(sizes.least_bits, upper)
 
 
 cdef inline double mean(Sizes sizes, double otherwise) noexcept nogil:
-    return sizes.total / sizes.count if sizes.count else otherwise
+    """Of the logarithms."""
+    return sizes.total_bits / (1048576.0 * sizes.count) - 1023.0 if sizes.count else otherwise
 
 
-cdef inline double cautious(double typical, double least, double plain) noexcept nogil:
+cdef inline double least(Sizes sizes) noexcept nogil:
+    return sizes.least_bits / 1048576.0 - 1023.0
+
+
+cdef inline double cautious(double typical, double lowest, double plain) noexcept nogil:
     """The typical exponent, unless loose bounds or penalties have raised it so far that the least datum is lost.
 
     The least may be mere noise, so it cannot pull the result below `plain`, which keeps the caller's own units.
     """
-    return min(typical, max(least + MAX_SHRINK_EXPONENT, plain))
+    return min(typical, max(lowest + MAX_SHRINK_EXPONENT, plain))
 
 
 cdef void read_diagonal(ScaledProblem model) noexcept nogil:
@@ -95,14 +110,17 @@ cdef void read_diagonal(ScaledProblem model) noexcept nogil:
                 model.diagonal[j] = fabs(row.value[e])
 
 
-cdef void scale_row(const Matrix* M, int i, double factor, const double* column_factor) noexcept nogil:
-    cdef Row row = row_of(M, i)
+cdef inline double stretch_row(const Matrix* M, Row row, const double* column_factor) noexcept nogil:
+    """Multiply each entry by its column's factor, and return the row's squared length."""
+    cdef double length = 0.0
     cdef int e
     if M.dense:
-        kernels.stretch(row.count, factor, column_factor, row.value)
-    else:
-        for e in range(row.count):
-            row.value[e] *= factor * column_factor[row.index[e]]
+        kernels.stretch(row.count, 1.0, column_factor, row.value)
+        return kernels.dot(row.count, row.value, row.value)
+    for e in range(row.count):
+        row.value[e] *= column_factor[row.index[e]]
+        length += row.value[e] * row.value[e]
+    return length
 
 
 cdef void rescale(ScaledProblem model, const double* column_factor) noexcept nogil:
@@ -114,15 +132,18 @@ cdef void rescale(ScaledProblem model, const double* column_factor) noexcept nog
         model.unit[j] *= column_factor[j]
         model.row_norm[j] = 1.0
     for i in range(model.m):
-        scale_row(&model.A, i, 1.0, column_factor)
         row = row_of(&model.A, i)
-        length = kernels.dot(row.count, row.value, row.value)
+        length = stretch_row(&model.A, row, column_factor)
         if not 1e-200 < length < 1e200:
             factor = kernels.largest(row.count, row.value)
             factor = power_of_two(-rough_log2(factor)) if factor > 0.0 else 1.0
             length = 1.0 / (factor * factor)
         factor = power_of_two(-0.5 * rough_log2(length))
-        kernels.scale(row.count, factor, row.value, row.value)
+        if model.A.dense:
+            kernels.scale(row.count, factor, row.value, row.value)
+        else:
+            for j in range(row.count):
+                row.value[j] *= factor
         model.unit[n + i] /= factor
         model.row_norm[n + i] = length * factor * factor
 
@@ -170,6 +191,8 @@ cdef void collect_from_rows(const Matrix* A, const double* exponent, double* tot
     cdef double mean, noise
     for i in range(A.rows):
         row = row_of(A, i)
+        if row.count < 2:
+            continue
         noise, mean, count = 0.0, 0.0, 0
         for e in range(row.count):
             noise = max(noise, NEGLIGIBLE * fabs(row.value[e]))
@@ -209,7 +232,9 @@ cdef void collect_from_objective(
             total[j], weight[j] = cost / costed - rough_log2(model.cost[j]) - unit, 1.0
 
 
-cdef void scale_by_largest(ScaledProblem model, double* top) noexcept nogil:
+cdef bint scale_by_largest(ScaledProblem model, double* top) noexcept nogil:
+    """Returns whether anything changed."""
+    cdef bint changed = False
     cdef int i, j, e
     cdef Row row
     memset(top, 0, model.n * sizeof(double))
@@ -220,53 +245,89 @@ cdef void scale_by_largest(ScaledProblem model, double* top) noexcept nogil:
     for j in range(model.n):
         # A column that holds only noise must not be blown up.
         top[j] = power_of_two(-0.5 * rough_log2(top[j])) if top[j] > NEGLIGIBLE else 1.0
-    rescale(model, top)
+        changed |= top[j] != 1.0
+    if changed:
+        rescale(model, top)
+    return changed
 
 
 cdef void scale_sides(ScaledProblem model) noexcept nogil:
     """One factor on all the units leaves A as it is. Choose it so that a typical side is one."""
+    model.objective_unit = 1.0
+    scale_vectors(model)
+    kernels.stretch(model.n, 1.0, model.unit, model.diagonal)
+    kernels.stretch(model.n, 1.0, model.unit, model.diagonal)
+    cdef double factor = power_of_two(side_exponent(model))
+    kernels.scale(model.size, factor, model.unit, model.unit)
+    kernels.scale(model.size, 1.0 / factor, model.lower, model.lower)
+    kernels.scale(model.size, 1.0 / factor, model.upper, model.upper)
+    kernels.scale(model.n, factor, model.cost, model.cost)
+    kernels.scale(model.n, factor * factor, model.diagonal, model.diagonal)
+
+
+cdef void scale_objective(ScaledProblem model) noexcept nogil:
+    """Bring a typical cost or curvature to one."""
+    cdef int j, e, n = model.n
+    cdef Row row
+    model.objective_unit = power_of_two(objective_exponent(model))
+    cdef double size, factor = 1.0 / model.objective_unit
+    kernels.scale(n, factor, model.cost, model.cost)
+    kernels.scale(n, factor, model.diagonal, model.diagonal)
+    for j in range(n):
+        row = row_of(&model.H, j)
+        if model.H.dense:
+            kernels.stretch(n, factor * model.unit[j], model.unit, row.value)
+        else:
+            for e in range(row.count):
+                row.value[e] *= factor * model.unit[j] * model.unit[row.index[e]]
+                model.curvature_scale = max(model.curvature_scale, fabs(row.value[e]))
+    # In slices, since n² need not fit an int.
+    for j in range(0, n if model.H.dense else 0, 64):
+        size = kernels.largest(min(64, n - j) * n, row_of(&model.H, j).value)
+        model.curvature_scale = max(model.curvature_scale, size)
+
+
+cdef void scale_vectors(ScaledProblem model) noexcept nogil:
+    kernels.divide(model.size, model.lower, model.unit, model.lower)
+    kernels.divide(model.size, model.upper, model.unit, model.upper)
+    kernels.stretch(model.n, 1.0 / model.objective_unit, model.unit, model.cost)
+
+
+cdef bint scale_new_vectors(ScaledProblem model) noexcept nogil:
+    scale_vectors(model)
+    return max(fabs(side_exponent(model)), fabs(objective_exponent(model))) <= MAX_DRIFT_EXPONENT
+
+
+cdef double side_exponent(ScaledProblem model) noexcept nogil:
+    """Of the factor that the scaled sides ask for, on top of the present units."""
     cdef Sizes sides = no_sizes(), minimisers = no_sizes(), units = no_sizes()
-    cdef double side, exponent, plain
+    cdef double side
     cdef int k
     for k in range(model.size):
         side = nearer_side(model.lower[k], model.upper[k])
-        if side < STAND_IN_FOR_INFINITY:
-            note(&sides, side / model.unit[k])
+        if side * model.unit[k] < STAND_IN_FOR_INFINITY:
+            note(&sides, side)
     for k in range(model.n):
         note(&units, model.unit[k])
         if model.diagonal[k] > 0.0 and model.cost[k] != 0.0:
-            note(&minimisers, model.cost[k] / (model.diagonal[k] * model.unit[k]))
-    plain = -mean(units, 0.0)
-    exponent = cautious(mean(sides, mean(minimisers, plain)), min(sides.least, minimisers.least), plain)
-    cdef double factor = power_of_two(min(exponent, plain + MAX_UNIT_EXPONENT))
-    for k in range(model.size):
-        model.unit[k] *= factor
-        model.lower[k] /= model.unit[k]
-        model.upper[k] /= model.unit[k]
+            note(&minimisers, model.cost[k] / model.diagonal[k])
+    cdef double plain = -mean(units, 0.0)
+    cdef double exponent = cautious(mean(sides, mean(minimisers, plain)), min(least(sides), least(minimisers)), plain)
+    return min(exponent, plain + MAX_UNIT_EXPONENT)
 
 
 cdef inline double nearer_side(double lower, double upper) noexcept nogil:
     return min(fabs(lower) if lower != 0.0 else INFINITY, fabs(upper) if upper != 0.0 else INFINITY)
 
 
-cdef void scale_objective(ScaledProblem model) noexcept nogil:
-    """Bring a typical cost or curvature to one."""
+cdef double objective_exponent(ScaledProblem model) noexcept nogil:
+    """Likewise for the costs and the curvature."""
     cdef Sizes sizes = no_sizes()
+    cdef double size, top = max(kernels.largest(model.n, model.cost), kernels.largest(model.n, model.diagonal))
+    cdef double plain = -rough_log2(model.objective_unit)
     cdef int j
-    cdef double top = 0.0, size
-    cdef Row row
-    for j in range(model.n):
-        model.cost[j] *= model.unit[j]
-        model.diagonal[j] *= model.unit[j] * model.unit[j]
-        top = max(top, fabs(model.cost[j]), model.diagonal[j])
     for j in range(model.n):
         size = max(fabs(model.cost[j]), model.diagonal[j])
         if size > 0.0:
             note(&sizes, max(size, NEGLIGIBLE * top))
-    model.objective_unit = power_of_two(cautious(mean(sizes, 0.0), sizes.least, 0.0))
-    for j in range(model.n):
-        model.cost[j] /= model.objective_unit
-        model.diagonal[j] /= model.objective_unit
-        scale_row(&model.H, j, model.unit[j] / model.objective_unit, model.unit)
-        row = row_of(&model.H, j)
-        model.curvature_scale = max(model.curvature_scale, kernels.largest(row.count, row.value))
+    return cautious(mean(sizes, plain), least(sizes), plain)

@@ -11,9 +11,6 @@ from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.qp.solver import QPSolver
 
-# With fewer variables, the iterations that a guess saves cost less than the guess.
-_WORTH_GUESSING = 100
-
 
 class Side(IntEnum):
     """Where a constraint stands in a working set, as in codes.pxd."""
@@ -44,11 +41,7 @@ class QPSolution:
     iterations: int
     error: float = 0.0  # The minimum may be this much lower. Only a careful solve sets these two.
     concavity: float = 0.0
-
-
-def default_iteration_limit(problem: QuadraticProblem) -> int:
-    # An active-set method seldom needs more than three iterations a constraint.
-    return 1000 + 50 * (problem.n + problem.m)
+    interior_iterations: int = 0  # Of the guess. `iterations` are the active-set ones.
 
 
 def solve(
@@ -65,28 +58,26 @@ def solve(
 ) -> QPSolution:
     """Solve the problem with its integrality ignored."""
     solver = QPSolver(problem, watch, factorization, tolerance, 0, convex, careful)
+    set_start(solver, x0, start)
+    return read_solution(solver, problem, watch, solver.optimise(iteration_limit, start is not None))
+
+
+def set_start(solver: QPSolver, x0: Vector | None, start: WarmStart | None) -> None:
     if start is not None:
         solver.start_from(start.working_set, x0 if start.x is None else start.x, start.multipliers)
     elif x0 is not None:
         solver.start_from(x=x0)
-    may_guess = problem.n >= _WORTH_GUESSING
-    if may_guess and solver.sparse and start is None:
-        solver.guess_start()
-        may_guess = False
-    limit = default_iteration_limit(problem) if iteration_limit is None else min(iteration_limit, 2**31 - 1)
-    # A strictly convex problem is long solved by then. One of low rank can take ten times as many iterations.
-    patience = 4 * problem.n + 2 * problem.m if may_guess else limit
-    status, x, multipliers, working_set, ray = solver.solve(min(limit, patience))
-    if status is Status.WORK_LIMIT and patience < limit:
-        solver.guess_start()
-        status, x, multipliers, working_set, ray = solver.solve(limit - solver.iterations)
-    watch.reraise()
+
+
+def read_solution(solver: QPSolver, problem: QuadraticProblem, watch: Watch, status: Status) -> QPSolution:
+    x, multipliers, working_set, ray = solver.answer()
     np.minimum(np.maximum(x, problem.lower, out=x), problem.upper, out=x)
     objective = solver.objective if status is Status.OPTIMAL else problem.objective(x)
     if status is Status.OPTIMAL and not solver.convex:
         status = Status.LOCAL
     elif status is Status.TIME_LIMIT and watch.interrupted:
         status = Status.STOPPED
+    doubts = solver.error, solver.concavity
     return QPSolution(
-        status, x, objective, multipliers, working_set, ray, solver.iterations, solver.error, solver.concavity
+        status, x, objective, multipliers, working_set, ray, solver.iterations, *doubts, solver.interior_iterations
     )

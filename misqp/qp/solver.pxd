@@ -11,8 +11,8 @@ cdef class QPSolver:
     cdef readonly int n, m
     # If not, `run` finds a local minimiser, ignores the cut-off and gives no bound.
     cdef readonly bint convex
-    # Over all runs.
-    cdef readonly long iterations
+    # Over all runs: the changes of the working set, and the interior-point iterations that guessed a start.
+    cdef readonly long iterations, interior_iterations
     # The optimum; after a cut-off or a limit, a lower bound, which may be −inf.
     cdef readonly double objective
     # The rest is zero unless the solver is careful. After SOLVED or CUT_OFF, the minimum may be this much lower.
@@ -30,9 +30,10 @@ cdef class QPSolver:
     cdef double multiplier(self, int k) noexcept nogil
     cdef Side side(self, int k) noexcept nogil
     cdef void get_point(self, double* x) noexcept nogil
-    cdef void get_working_set(self, signed char* sides) noexcept nogil
+    cdef void get_multipliers(self, double* y) noexcept nogil
+    cdef void get_working_set(self, signed char* working_set) noexcept nogil
     # Any set will do. The next run refactors.
-    cdef void set_working_set(self, const signed char* sides) noexcept nogil
+    cdef void set_working_set(self, const signed char* working_set) noexcept nogil
     # Bounds, costs, point, working set and factor.
     cdef void save(self, int slot) noexcept nogil
     cdef void restore(self, int slot) noexcept nogil
@@ -53,5 +54,5 @@ cdef class QPSolver:
     cdef Outcome reach_vertex(self, long iteration_limit) noexcept nogil
     cdef Outcome descend_from_vertex(self) noexcept nogil
     cdef Outcome find_feasible_vertex(self) noexcept nogil
-    cdef void adopt(self, const signed char* sides, const double* x, const double* y) noexcept nogil
+    cdef void adopt(self, const signed char* working_set, const double* x, const double* y) noexcept nogil
     cdef void copy_state(self, double* slot, bint saving) noexcept nogil

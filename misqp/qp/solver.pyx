@@ -1,9 +1,10 @@
 """One QP, solved again and again as its bounds and costs change."""
 
-from libc.limits cimport LONG_MAX
+from libc.limits cimport INT_MAX, LONG_MAX
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
+from misqp.core cimport kernels
 from misqp.core.arena cimport Arena, copy_to_array
 from misqp.core.watch cimport Watch
 from misqp.qp.codes cimport (
@@ -13,7 +14,7 @@ from misqp.qp.convexity cimport classify, declare_indefinite
 from misqp.qp.error cimport objective_error
 from misqp.qp.factor cimport Change
 from misqp.qp.matrix cimport Matrix, sparse_arrays
-from misqp.qp.scaling cimport equilibrate
+from misqp.qp.scaling cimport equilibrate, scale_new_vectors
 from misqp.qp.start cimport match_sides_to_bounds, start_cold
 
 from numpy import float64, int8
@@ -27,6 +28,8 @@ from misqp.qp.sparse import SparseFactor
 cdef int MAX_ROUNDS = 30
 # An active-set method seldom needs more than three iterations a constraint. With this many it is going in circles.
 cdef long PATIENCE = 50
+# With fewer variables, the iterations that a guess saves cost less than the guess.
+cdef int WORTH_GUESSING = 100
 
 STATUS_OF_OUTCOME = {
     SOLVED: Status.OPTIMAL,
@@ -36,6 +39,14 @@ STATUS_OF_OUTCOME = {
     STOPPED: Status.TIME_LIMIT,
     FAILED: Status.NUMERICAL,
 }
+
+
+cdef inline long most_iterations(long constraints) noexcept nogil:
+    return PATIENCE * (constraints + 20)
+
+
+def default_iteration_limit(problem):
+    return most_iterations(problem.n + problem.m)
 
 
 cdef class QPSolver:
@@ -83,7 +94,7 @@ cdef class QPSolver:
         for attempt in range(0 if self.started else 1, 3):
             by_dual = self.convex and attempt < 2
             if unlimited:
-                self.point.iteration_limit = self.point.iterations + PATIENCE * (self.model.size + 20)
+                self.point.iteration_limit = self.point.iterations + most_iterations(self.model.size)
             if attempt:
                 start_cold(self.point, NULL)
                 self.started = True
@@ -121,7 +132,7 @@ cdef class QPSolver:
         Every claim is made here, straight after a refresh, so that none rests on updated values.
         """
         cdef Outcome outcome
-        cdef bint stationary
+        cdef bint stationary, untouched = False
         cdef int round
         if not self.point.refresh():
             return FAILED
@@ -132,17 +143,21 @@ cdef class QPSolver:
                 return FAILED
         self.dual.pricing.reset()
         for round in range(MAX_ROUNDS):
-            if round and not self.point.refresh() or self.point.is_lost():
+            if round and not untouched and not self.point.refresh() or self.point.is_lost():
                 return FAILED
             self.point.allow_for_rounding(round)
-            if round == 0 or self.dual.pricing.most_violated() >= 0:
+            if round == 0 or not untouched and self.dual.pricing.most_violated() >= 0:
                 self.dual.shift_wrong_signs()
                 if round and self.point.objective >= cutoff and not self.point.shifted:
                     return CUT_OFF
                 if round == 0 and self.point.iterations != self.iterations:
                     self.point.measure()
                 outcome = self.dual.run(cutoff)
+                # If it has nothing to do, the first refresh and its pricing still stand.
+                untouched = round == 0 and outcome == SOLVED and self.point.iterations == self.iterations
+                untouched &= not self.point.shifted
             else:
+                untouched = False
                 stationary = self.point.settle_offsets()
                 if stationary and self.primal.worst_multiplier() < 0:
                     return CUT_OFF if self.point.objective >= cutoff else SOLVED
@@ -234,13 +249,22 @@ cdef class QPSolver:
         for j in range(self.n):
             x[j] = self.point.value[j] * self.model.unit[j]
 
-    cdef void get_working_set(self, signed char* sides) noexcept nogil:
-        memcpy(sides, self.point.side, self.model.size)
+    cdef void get_multipliers(self, double* y) noexcept nogil:
+        cdef int size = self.model.size
+        cdef bint proof = self.outcome == INFEASIBLE
+        memcpy(y, self.point.certificate if proof else self.point.y, size * sizeof(double))
+        if not proof:
+            kernels.axpy(size, 1.0, self.point.offset, y)
+            kernels.scale(size, self.model.objective_unit, y, y)
+        kernels.divide(size, y, self.model.unit, y)
 
-    cdef void set_working_set(self, const signed char* sides) noexcept nogil:
-        self.adopt(sides, NULL, NULL)
+    cdef void get_working_set(self, signed char* working_set) noexcept nogil:
+        memcpy(working_set, self.point.side, self.model.size)
 
-    cdef void adopt(self, const signed char* sides, const double* x, const double* y) noexcept nogil:
+    cdef void set_working_set(self, const signed char* working_set) noexcept nogil:
+        self.adopt(working_set, NULL, NULL)
+
+    cdef void adopt(self, const signed char* working_set, const double* x, const double* y) noexcept nogil:
         """Start from this working set, and from a scaled point and multipliers where they are given."""
         cdef int k
         cdef double side
@@ -248,11 +272,11 @@ cdef class QPSolver:
             start_cold(self.point, x)
         self.point.clear_offsets()
         for k in range(self.model.size):
-            side = self.model.lower[k] if sides[k] == LOWER else self.model.upper[k]
+            side = self.model.lower[k] if working_set[k] == LOWER else self.model.upper[k]
             self.point.side[k] = INACTIVE
-            if (sides[k] == LOWER or sides[k] == UPPER) and fabs(side) < INFINITY:
-                self.point.activate(k, sides[k])
-            elif sides[k] == PINNED and k < self.n:
+            if (working_set[k] == LOWER or working_set[k] == UPPER) and fabs(side) < INFINITY:
+                self.point.activate(k, working_set[k])
+            elif working_set[k] == PINNED and k < self.n:
                 self.point.side[k] = PINNED
             self.point.y[k] = y[k] if y else 0.0
         self.started, self.guessed, self.factor.stale, self.point.rows_current = True, y != NULL, True, False
@@ -306,15 +330,16 @@ cdef class QPSolver:
         cdef Arena scratch = Arena()
         if not model.convex:
             return
-        guess = estimate(
+        guess, iterations = estimate(
             self.n, self.m, *sparse_arrays(&model.H), copy_to_array(model.cost, self.n, float64),
             *sparse_arrays(&model.A), copy_to_array(model.lower, model.size, float64),
             copy_to_array(model.upper, model.size, float64), self.model.watch,
         )
+        self.interior_iterations += iterations
         if guess is not None:
-            x, y, sides = guess
+            x, y, working_set = guess
             self.adopt(
-                <signed char*>scratch.borrow(sides, model.size, 1),
+                <signed char*>scratch.borrow(working_set, model.size, 1),
                 scratch.borrow_doubles(x, self.n),
                 scratch.borrow_doubles(y, model.size),
             )
@@ -340,26 +365,60 @@ cdef class QPSolver:
         else:
             self.adopt(<signed char*>scratch.borrow(working_set, self.model.size, 1), scaled_x, scaled_y)
 
-    def solve(self, long iteration_limit):
-        """Run, and return the status, x, the multipliers, the working set, and a ray or None."""
-        cdef Outcome outcome
-        cdef int k
-        with nogil:
-            outcome = self.run(INFINITY, iteration_limit)
-            if outcome == SOLVED and self.model.curvature_scale == 0.0:
-                outcome = self.reach_vertex(iteration_limit)
+    def restate(self, problem, Watch watch not None):
+        """Take the costs and sides of a problem with the same H and A, and count iterations from zero.
+
+        Returns whether the scales still suit. If not, the tolerances mean little, and a new solver is called for.
+        """
+        self.model.read_vectors(problem)
+        self.model.watch = watch
+        self.iterations = self.interior_iterations = self.point.iterations = 0
+        return scale_new_vectors(self.model)
+
+    def optimise(self, iteration_limit, bint warm):
+        """Run to the end, from an interior-point guess where that pays, and return the status.
+
+        The limit may be None. The solver is `warm` if it has a working set to go on from.
+        """
+        cdef long limit = most_iterations(self.model.size) if iteration_limit is None else min(iteration_limit, INT_MAX)
+        cdef long patience = limit
+        if self.n >= WORTH_GUESSING and self.model.sparse and not warm:
+            self.guess_start()
+        elif self.n >= WORTH_GUESSING:
+            # A strictly convex problem is long solved by then. One of low rank can take ten times as many iterations.
+            patience = min(limit, 4 * <long>self.n + 2 * <long>self.m)
+        if run_to_vertex(self, patience) == ITERATION_LIMIT and patience < limit:
+            self.guess_start()
+            run_to_vertex(self, limit - self.iterations)
+        if self.model.watch.error is not None:
+            self.model.watch.reraise()
+        return STATUS_OF_OUTCOME[self.outcome]
+
+    def answer(self):
+        """x, the multipliers, the working set, and a ray or None."""
         cdef double* out = self.point.shift
+        cdef int k
         self.get_point(out)
         x = copy_to_array(out, self.n, float64)
-        for k in range(self.model.size):
-            out[k] = self.multiplier(k)
+        self.get_multipliers(out)
         y = copy_to_array(out, self.model.size, float64)
         ray = None
-        if outcome == UNBOUNDED:
+        if self.outcome == UNBOUNDED:
             for k in range(self.n):
                 out[k] = self.point.certificate[k] * self.model.unit[k]
             ray = copy_to_array(out, self.n, float64)
-        return STATUS_OF_OUTCOME[outcome], x, y, copy_to_array(self.point.side, self.model.size, int8), ray
+        return x, y, copy_to_array(self.point.side, self.model.size, int8), ray
+
+    def solve(self, long iteration_limit):
+        """Run with no guess, and return the status and the answer."""
+        return STATUS_OF_OUTCOME[run_to_vertex(self, iteration_limit)], *self.answer()
+
+
+cdef Outcome run_to_vertex(QPSolver solver, long iteration_limit) noexcept:
+    with nogil:
+        if solver.run(INFINITY, iteration_limit) == SOLVED and solver.model.curvature_scale == 0.0:
+            solver.reach_vertex(iteration_limit)
+    return solver.outcome
 
 
 cdef inline char* transfer(char* place, void* state, size_t size, bint saving) noexcept nogil:

@@ -61,6 +61,7 @@ cdef class InteriorPoint:
     cdef double primal_size, dual_size, primal_residual, dual_residual, error
     cdef double best_error, least_primal_residual, least_dual_residual, least_mu
     cdef double caution
+    cdef int iterations
 
     # By node.
     cdef double* point  # x, then minus the rows' multipliers
@@ -103,6 +104,7 @@ cdef class InteriorPoint:
             if not self.measure():
                 break
             stalled = 0 if self.has_progressed() else stalled + 1
+            self.iterations += 1
             if not self.factorize():
                 return False
             self.predict()
@@ -340,15 +342,16 @@ cdef class InteriorPoint:
 def estimate(int n, int m, h_start, h_index, h_value, c, a_start, a_index, a_value, lower, upper, Watch watch not None):
     """Guess the solution of an equilibrated convex QP, given in CSR form with the bounds before the rows.
 
-    Returns x, the multipliers y with Hx + c = Σ y[k] a[k], and each constraint's side in a strictly complementary
-    solution. Returns None if the problem seems to have no solution, or if the watch ended the search.
+    Returns the guess and the count of iterations. A guess is x, the multipliers y with Hx + c = Σ y[k] a[k], and each
+    constraint's side in a strictly complementary solution. It is None if the problem seems to have no solution, or if
+    the watch ended the search.
     """
     cdef System system = System(n, m, h_start, h_index, h_value, c, a_start, a_index, a_value, lower, upper)
     cdef Factor factor = Factor()
     cdef bint found
     if system.presolve.infeasible or not factor.prepare(&system.graph, system.variables, watch):
-        return None
+        return None, 0
     cdef InteriorPoint method = InteriorPoint(system, factor)
     with nogil:
         found = method.run()
-    return system.expand(method.best_point, method.active) if found else None
+    return system.expand(method.best_point, method.active) if found else None, method.iterations

@@ -16,7 +16,7 @@ def guess(H, c, A, lower, upper, time_limit=INF):
         return matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
 
     c, lower, upper = (np.array(vector, float) for vector in (c, lower, upper))
-    return estimate(c.size, lower.size - c.size, *arrays(H), c, *arrays(A), lower, upper, Watch(time_limit))
+    return estimate(c.size, lower.size - c.size, *arrays(H), c, *arrays(A), lower, upper, Watch(time_limit))[0]
 
 
 def planted(seed, n, m, density, definite=True):

@@ -1,0 +1,11 @@
+from scipy.optimize import OptimizeResult
+
+from misqp.core.problem import QuadraticProblem
+from misqp.qp.solver import QPSolver
+
+class ProblemView:
+    problem: QuadraticProblem
+    constant: float
+    def __init__(self, problem: QuadraticProblem, constant: float) -> None: ...
+    def overwrite(self, c: object, lower: object, upper: object, row_lower: object, row_upper: object) -> bool: ...
+    def plain_optimum(self, solver: QPSolver, template: OptimizeResult, feasible: float) -> OptimizeResult | None: ...
