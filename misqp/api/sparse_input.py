@@ -15,6 +15,7 @@ from misqp.core.options import Options
 from misqp.core.problem import Vector
 from misqp.core.status import EvaluationError
 from misqp.core.watch import Watch
+from misqp.relaxed.called import Entries
 from misqp.relaxed.problem import Box
 from misqp.relaxed.state import OutOfIterations, OutOfTime
 from misqp.trust.cache import Cache, key_of
@@ -51,7 +52,13 @@ class SparseInput:
         }
         others = {name: as_nonlinear(name, each) for name, each in listed if name not in blocks}
         self._names, self._sizes = [name for name, _ in listed], {name: block[1].size for name, block in blocks.items()}
-        self.A = _stacked([sparse.csr_array((0, self.n)), *(sparse.csr_array(block[0]) for block in blocks.values())])
+        self.A = sparse.csr_array(
+            sparse.vstack(
+                [sparse.csr_array((0, self.n)), *(sparse.csr_array(block[0]) for block in blocks.values())],
+                format="csr",
+            )
+        )
+        self.A.sum_duplicates()
         self._sides = {name: block[1:] for name, block in blocks.items()} | {
             name: each[1] for name, each in others.items()
         }
@@ -59,7 +66,7 @@ class SparseInput:
         self._simulation = Simulation(objective, tuple(each[0] for each in others.values()), self.space, jac is True)
         self.watch, self.limit, self.count, self.derivative_count = Watch(), np.inf, 0, 0
         self._values, self._gradients = Cache(_VALUE_BYTES), Cache(_GRADIENT_BYTES)
-        self._latest, self._kept = (b"", self.A), {b"": np.empty(0)}
+        self._latest, self._kept = dict[bytes, Entries](), dict[bytes, Vector]()
 
     @property
     def sides(self) -> Box:
@@ -77,14 +84,18 @@ class SparseInput:
         """Remember this point's values however many others follow."""
         self._kept = {key_of(x): self.values(x)}
 
-    def jacobian(self, x: Vector) -> sparse.csr_array:
-        if (key := key_of(x)) != self._latest[0]:
+    def jacobian(self, x: Vector) -> Entries:
+        if (key := key_of(x)) not in self._latest:
             if self.watch.expired():
                 raise OutOfTime
             self.derivative_count += 1
-            functions = (self._simulation.objective, *self._simulation.constraints)
-            self._latest = key, _stacked([self._block(function, x, key) for function in functions])
-        return self._latest[1]
+            blocks, first = [], 0
+            for function in (self._simulation.objective, *self._simulation.constraints):
+                rows, columns, data = self._block(function, x, key)
+                blocks.append((rows + first, columns, data))
+                first += self._sizes.get(function.name, 1)
+            self._latest = {key: Entries(*map(np.concatenate, zip(*blocks, strict=True)))}
+        return self._latest[key]
 
     def in_given_order(self, rows: Vector) -> Vector:
         parts = dict(zip(self._sizes, np.split(rows, np.cumsum(list(self._sizes.values()), dtype=int)), strict=False))
@@ -115,7 +126,7 @@ class SparseInput:
         self._values.add(key, values)
         return values
 
-    def _block(self, function: Function, x: Vector, key: bytes) -> sparse.csr_array:
+    def _block(self, function: Function, x: Vector, key: bytes) -> Entries:
         """One function's rows. Where it has no derivative, the objective's are NaN."""
         rows, name = self._sizes.get(function.name, 1), f"the jac of {function.name}"
         try:
@@ -130,15 +141,13 @@ class SparseInput:
         shape = np.shape(block)
         if shape != (rows, self.n) and not (rows == 1 and shape == (self.n,)):
             raise ValueError(f"{name} must have the shape {(rows, self.n)}, not {shape}")
-        if sparse.issparse(block):
-            return sparse.csr_array(block.reshape(rows, self.n), dtype=float)
-        entries = as_floats(name, block)
-        (places,) = entries.nonzero()
-        starts = np.searchsorted(places, np.arange(rows + 1) * self.n)
-        return sparse.csr_array((entries[places], places % self.n, starts), shape=(rows, self.n))
-
-
-def _stacked(blocks: list[sparse.csr_array]) -> sparse.csr_array:
-    whole = sparse.csr_array(sparse.vstack(blocks, format="csr"), copy=len(blocks) == 1)
-    whole.sum_duplicates()
-    return whole
+        if not sparse.issparse(block):
+            entries = as_floats(name, block)
+            places = np.arange(self.n) if function.name == "fun" else entries.nonzero()[0]
+            return Entries(*np.divmod(places, self.n), entries[places])
+        if not (len(shape) == 2 and block.format == "csr" and block.has_canonical_format):
+            block = sparse.csr_array(block.reshape(rows, self.n), copy=True)
+            block.sum_duplicates()
+        return Entries(
+            np.repeat(np.arange(rows), np.diff(block.indptr)), block.indices.astype(np.int64), block.data.astype(float)
+        )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
+from scipy.sparse import csr_array
 
 from misqp.api.history import Recorder
 from misqp.api.monitor import as_listener
@@ -50,6 +51,7 @@ class SparseSolve:
             solver = ContinuousSolver(
                 problem, self._tol, self._watch, self._options["seed"], self._options["iteration_limit"]
             )
+            solver.work_of_calls = problem.tape.work_of_an_iteration
             self._table = Table(solver, self._options["print_level"])
             claim, state = self._search(solver)
             is_spent = claim is Status.WORK_LIMIT and self._inputs.count >= self._inputs.limit
@@ -105,7 +107,11 @@ class SparseSolve:
     def _check_derivatives(self, x: Vector) -> None:
         """The integers get a direction of their own, since a jac written for the dense method may leave them out."""
         inputs, (lower, upper) = self._inputs, self._box
-        jacobian, room = inputs.jacobian(x), np.minimum(scales(x, self._box), np.minimum(x - lower, upper - x))
+        (rows, columns, data), count = inputs.jacobian(x), inputs.values(x).size
+        jacobian, room = (
+            csr_array((data, (rows, columns)), shape=(count, x.size)),
+            np.minimum(scales(x, self._box), np.minimum(x - lower, upper - x)),
+        )
         if not np.isfinite(jacobian.data).all():
             raise Unsuited("a jac has entries that are not finite; with this many variables it must give them all")
         for moved, kind in ((~inputs.space.integer, "continuous"), (inputs.space.integer, "integer")):

@@ -5,7 +5,8 @@ from math import inf
 
 import numpy as np
 
-from misqp.convex import formulas
+from misqp.convex.formulas import TangentTree
+from misqp.convex.neighbourhood_trees import NeighbourhoodTrees
 from misqp.core.problem import Vector
 from misqp.core.status import Status
 from misqp.formula.convex_form import ConvexForm
@@ -19,7 +20,7 @@ from misqp.relaxed.state import State
 # Nodes times the problem's size: for the first tree, which settles most problems, and by default for the second.
 FIRST_TREE_WORK, SECOND_TREE_WORK = 100_000, 200_000_000
 # The search between the two trees has this share of its usual patience, and at most this share of the time left.
-SEARCH_EFFORT, SEARCH_TIME = 0.1, 0.3
+SEARCH_EFFORT, SEARCH_TIME = 0.1, 0.6
 # A bound and an objective, each found to its own solver's accuracy, may disagree by this much, relatively.
 ACCURACY = 1e-6
 
@@ -45,10 +46,12 @@ class Proof:
         """Where the tree proves nothing, the point must earn LOCAL as any other."""
         state, size = self.state, self.form.quadratic.n + self.form.quadratic.m
         first_point(state)
-        status = Status.NUMERICAL if state.diverged else self._tree(1 + FIRST_TREE_WORK // size)
-        if status is Status.WORK_LIMIT and not self._is_out_of_nodes:
-            Schedule(state).run(SEARCH_EFFORT * min(effort, 10), SEARCH_TIME * state.solver.watch.remaining)
-            status = self._tree(inf if self.to_the_end else SECOND_TREE_WORK // size)
+        tree = TangentTree(self.form, self._start, self._solve_fixed, self.declared)
+        status = Status.NUMERICAL if state.diverged else self._run(tree, 1 + FIRST_TREE_WORK // size)
+        if status is Status.WORK_LIMIT and not self._is_out_of_nodes and not self.refuted:
+            schedule = Schedule(state, lambda _, near: [NeighbourhoodTrees(state, near, tree, self.settings)])
+            schedule.run(SEARCH_EFFORT * min(effort, 10), SEARCH_TIME * state.solver.watch.remaining)
+            status = self._run(tree, inf if self.to_the_end else SECOND_TREE_WORK // size)
         if status in (Status.OPTIMAL, Status.TIME_LIMIT, Status.STOPPED) or self._is_out_of_nodes:
             return status
         claim = search_and_settle(state, SEARCH_EFFORT if status is Status.INFEASIBLE else effort)
@@ -59,23 +62,24 @@ class Proof:
     def _is_out_of_nodes(self) -> bool:
         return self.settings.node_limit is not None and self.nodes >= self.settings.node_limit
 
-    def _tree(self, nodes: float) -> Status:
-        state, form = self.state, self.form
+    @property
+    def _start(self) -> Vector:
+        return (self.state.best if self.state.best.feasible else self.state.relaxed).x
+
+    def _run(self, tree: TangentTree, nodes: float) -> Status:
+        state, form, watch = self.state, self.form, self.state.solver.watch
         limit = min(nodes, (inf if self.settings.node_limit is None else self.settings.node_limit) - self.nodes)
-        solution = formulas.solve(
-            form,
-            state.solver.watch,
-            replace(self.settings, node_limit=None if limit == inf else int(limit)),
-            x0=(state.best if state.best.feasible else state.relaxed).x,
-            solve_fixed=self._solve_fixed,
-            declared=self.declared,
+        solution = tree.run(
+            watch, replace(self.settings, node_limit=None if limit == inf else int(limit)), x0=self._start
         )
         self.nodes += solution.nodes
-        self.refuted |= solution.status in (Status.LOCAL, Status.NO_FEASIBLE_POINT)
+        self.refuted |= tree.is_contradicted
         self.bound = max(self.bound, solution.bound + form.constant)
         if solution.x is not None:
             state.offer(state.solver.judge(solution.x))
-        if state.best.feasible and not state.solver.watch.expired():
+        if solution.x is not None and not watch.expired():
+            self._solve_fixed(solution.x)  # Tangents leave the continuous variables with half the objective's digits.
+        if state.best.feasible and not watch.expired():
             polish(state)
         self._hold_bound_against_best()
         if solution.status is Status.OPTIMAL and not self._confirms(solution):

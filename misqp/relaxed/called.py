@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,10 +19,22 @@ from misqp.relaxed.problem import Box, Pattern
 _STEP, _LEAST_SIZE = 1e-7, 1e-6
 # In scales: the move to which a gradient must respond, and the share of itself by which it must change.
 _MOVE, _ROUNDING = 1e-2, 1e-13
+_WORK_OF_A_CALL, _WORK_OF_AN_ENTRY = 3e-3, 1e-7
 
 
 class PatternGrew(Exception):
     """A Jacobian had a new entry. The functions now know it, but what was built on the old pattern is stale."""
+
+
+class Entries(NamedTuple):
+    """A sparse Jacobian in the order of its rows and columns. SciPy's matrices would cost more than the calls."""
+
+    rows: NDArray[np.int64]
+    columns: NDArray[np.int64]
+    data: Vector
+
+    def transposed_times(self, weights: Vector, n: int) -> Vector:
+        return np.asarray(np.bincount(self.columns, weights[self.rows] * self.data, n), dtype=float)
 
 
 class CalledFunctions:
@@ -34,24 +47,29 @@ class CalledFunctions:
     def __init__(
         self,
         values: Callable[[Vector], Vector],
-        jacobian: Callable[[Vector], csr_array],
+        jacobian: Callable[[Vector], Entries],
         A: csr_array,
         box: Box,
         sample: Vector,
         random: np.random.Generator,
     ) -> None:
         self._values, self._jacobian, self._A, self._box, self._n = values, jacobian, A, box, sample.size
-        self._keys = np.empty(0, np.int64)
-        self._adopt(self._keys_of(at_sample := jacobian(sample)))
-        weights = random.uniform(0.5, 1.5, at_sample.shape[0])
-        gradient = weights @ at_sample
+        self._keys, self._count = np.empty(0, np.int64), values(sample).size
+        self._adopt(self._keys_of(jacobian(sample)))
+        weights = random.uniform(0.5, 1.5, self._count)
+        gradient = self._gradient(sample, weights)
         moves = self._inside(sample, _MOVE * scales(sample, box) * random.uniform(0.5, 1.0, sample.size))
 
         def responds(moved: NDArray[np.bool_]) -> NDArray[np.bool_]:
-            change = weights @ jacobian(sample + moved * moves) - gradient
+            change = self._gradient(sample + moved * moves, weights) - gradient
             return np.asarray(~(np.abs(change) <= _ROUNDING * np.abs(gradient)))
 
         self._hessian = SparseHessian(sample.size, *find_pattern(sample.size, responds))
+
+    @property
+    def work_of_an_iteration(self) -> float:
+        """What the calls for one Hessian are taken to cost, as `ContinuousSolver` counts work."""
+        return float(self._hessian.colour.max() + 2) * (_WORK_OF_A_CALL + _WORK_OF_AN_ENTRY * self._keys.size)
 
     def values(self, x: Vector) -> Vector:
         values = self._values(x)
@@ -77,9 +95,9 @@ class CalledFunctions:
 
     def hessian_entries(self, x: Vector, weights: Vector) -> Vector:
         weights = np.append(weights[0], weights[1 + self._A.shape[0] :])
-        gradient, room = weights @ self._jacobian(x), np.minimum(x - self._box[0], self._box[1] - x)
+        gradient, room = self._gradient(x, weights), np.minimum(x - self._box[0], self._box[1] - x)
         steps = self._inside(x, _STEP * np.maximum(np.abs(x), np.clip(room, _LEAST_SIZE, 1.0)))
-        return self._hessian.entries(steps, lambda move: weights @ self._jacobian(x + move) - gradient)
+        return self._hessian.entries(steps, lambda move: self._gradient(x + move, weights) - gradient)
 
     def _inside(self, x: Vector, lengths: Vector) -> Vector:
         """Steps of these lengths, turned or shortened to stay within the bounds."""
@@ -87,10 +105,11 @@ class CalledFunctions:
         steps = np.where(above >= np.minimum(lengths, below), np.minimum(lengths, above), -np.minimum(lengths, below))
         return np.asarray((x + steps) - x)
 
-    def _keys_of(self, jacobian: csr_array) -> NDArray[np.int64]:
-        rows = np.arange(jacobian.shape[0], dtype=np.int64)
-        self._count = rows.size
-        return np.asarray(np.repeat(rows * self._n, np.diff(jacobian.indptr)) + jacobian.indices)
+    def _gradient(self, x: Vector, weights: Vector) -> Vector:
+        return self._jacobian(x).transposed_times(weights, self._n)
+
+    def _keys_of(self, jacobian: Entries) -> NDArray[np.int64]:
+        return np.asarray(jacobian.rows * self._n + jacobian.columns)
 
     def _adopt(self, keys: NDArray[np.int64]) -> None:
         """The objective's row is full."""

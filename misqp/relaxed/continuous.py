@@ -55,6 +55,7 @@ class ContinuousSolver:
         self.random = np.random.default_rng(seed)
         self.problem, self.tol, self.watch = problem, tol, watch
         self.iterations, self.solves, self.work = 0, 0, 0.0
+        self.work_of_calls = 0.0  # In each iteration, if the functions are not compiled.
         sides = np.abs(np.nan_to_num([problem.row_lower, problem.row_upper], posinf=0.0, neginf=0.0))
         self.tolerances = np.maximum(tol, 1e-12 * sides.max(axis=0))
         functions = problem.tape
@@ -142,6 +143,7 @@ class ContinuousSolver:
         limit = iterations if self.iteration_limit is None else min(self.iteration_limit - self.iterations, iterations)
         ending, x, multipliers = barrier.run(mu, accuracy, limit, cutoff, emphasis)
         self.iterations += barrier.iterations
+        self.work += barrier.iterations * self.work_of_calls
         order = np.count_nonzero(scale) + rows.size
         self.work += (barrier.iterations + 3) * (
             _WORK_OF_AN_ENTRY * (self._entries + 20 * order + 1000) + _WORK_OF_A_PRODUCT * barrier.system.cost

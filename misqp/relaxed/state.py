@@ -20,6 +20,8 @@ WHOLE = 1e-3
 # A smaller relative gain is not looked for, and is not counted as progress.
 GAIN = 2e-5
 _WORK_OF_A_SWEEP = 2e-8
+# The points of earlier assignments are kept until they hold this many numbers.
+_MOST_NUMBERS = 10_000_000
 # An objective or a variable beyond these is on its way to infinity.
 _HUGE, _FAR = 1e100, 1e18
 
@@ -119,7 +121,8 @@ class State:
                     point = min(point, self.solver.solve(x, box, COLD), key=Point.rank)
             self.offer(point)
         is_worth_keeping = point is not None and point.feasible and point.ending != Ending.ABOVE_CUTOFF
-        self._tried[key] = point if is_worth_keeping else None
+        has_room = len(self._tried) * (self.problem.n + self.problem.m) < _MOST_NUMBERS
+        self._tried[key] = point if is_worth_keeping and has_room else None
         self.charge(0.0)
         return point
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from misqp.convex.formulas import solve
+from misqp.convex.formulas import TangentTree
 from misqp.core.status import Status
 from misqp.core.watch import Watch
 from misqp.formula.convex_form import convex_form
@@ -18,7 +18,7 @@ INF = np.inf
 def solved(objective, bounds, rows=(), integers=(), declared=False, **settings):
     problem = problem_of(objective, bounds, rows, integers)
     form = convex_form(problem, *problem.tighten(problem.lower, problem.upper), declared=declared)
-    solution = solve(form, Watch(), Settings(**settings), declared=declared)
+    solution = TangentTree(form, declared=declared).run(Watch(), Settings(**settings))
     solution.objective += form.constant
     solution.bound += form.constant
     return solution
@@ -83,7 +83,7 @@ def test_the_tree_agrees_with_enumeration(seed):
     problem = problem_of(objective, [(0, 3)] * 4, rows, range(3))
     form = convex_form(problem, problem.lower, problem.upper)
     factorization = ("dense", "sparse")[seed % 2]
-    solution = solve(form, Watch(), Settings(mip_rel_gap=1e-6, factorization=factorization), declared=True)
+    solution = TangentTree(form, declared=True).run(Watch(), Settings(mip_rel_gap=1e-6, factorization=factorization))
     assert solution.status is (Status.INFEASIBLE if best == INF else Status.OPTIMAL)
     if best < INF:
         assert objective(solution.x) == pytest.approx(best, rel=1e-5, abs=1e-5)
