@@ -23,7 +23,7 @@ FEW_VARIABLES, PATIENCE_WITH_FEW, PATIENCE_WITH_MANY = 6, 30, 2
 
 
 class TangentTree:
-    """The tree on one problem, which can be run again and again. Objectives and bounds leave out the form's constant."""
+    """The tree on one problem, which can be run many times. Objectives and bounds leave out the form's constant."""
 
     def __init__(
         self, form: ConvexForm, x0: Vector | None = None, solve_fixed: FixedSolver | None = None, declared: bool = False

@@ -17,10 +17,12 @@ from misqp.relaxed.schedule import Schedule, first_point
 from misqp.relaxed.solve import search_and_settle
 from misqp.relaxed.state import State
 
-# Nodes times the problem's size: for the first tree, which settles most problems, and by default for the second.
-FIRST_TREE_WORK, SECOND_TREE_WORK = 100_000, 200_000_000
-# The search between the two trees has this share of its usual patience, and at most this share of the time left.
-SEARCH_EFFORT, SEARCH_TIME = 0.1, 0.6
+# Nodes times the problem's size: of the first tree, which settles most problems, the second, and by default the last.
+FIRST_TREE_WORK, SECOND_TREE_WORK, LAST_TREE_WORK = 100_000, 1_500_000, 200_000_000
+# A search follows each of the first two, with a share of its usual patience and at most a share of the time left.
+SHORT_SEARCH, LONG_SEARCH = (0.07, 0.25), (1.0, 0.8)
+# If the second tree leaves more than this share of the first one's gap, a proof is far off and the long search is next.
+FAR_OFF = 0.6
 # A bound and an objective, each found to its own solver's accuracy, may disagree by this much, relatively.
 ACCURACY = 1e-6
 
@@ -48,15 +50,27 @@ class Proof:
         first_point(state)
         tree = TangentTree(self.form, self._start, self._solve_fixed, self.declared)
         status = Status.NUMERICAL if state.diverged else self._run(tree, 1 + FIRST_TREE_WORK // size)
-        if status is Status.WORK_LIMIT and not self._is_out_of_nodes and not self.refuted:
+        if self._may_go_on(status):
             schedule = Schedule(state, lambda _, near: [NeighbourhoodTrees(state, near, tree, self.settings)])
-            schedule.run(SEARCH_EFFORT * min(effort, 10), SEARCH_TIME * state.solver.watch.remaining)
-            status = self._run(tree, inf if self.to_the_end else SECOND_TREE_WORK // size)
+            first_bound = self.bound
+            self._search(schedule, effort, *SHORT_SEARCH)
+            status = self._run(tree, 1 + SECOND_TREE_WORK // size)
+            if self._may_go_on(status):
+                best = state.best.objective
+                if not state.best.feasible or best - self.bound > FAR_OFF * (best - first_bound):
+                    self._search(schedule, effort, *LONG_SEARCH)
+                status = self._run(tree, inf if self.to_the_end else LAST_TREE_WORK // size)
         if status in (Status.OPTIMAL, Status.TIME_LIMIT, Status.STOPPED) or self._is_out_of_nodes:
             return status
-        claim = search_and_settle(state, SEARCH_EFFORT if status is Status.INFEASIBLE else effort)
+        claim = search_and_settle(state, SHORT_SEARCH[0] if status is Status.INFEASIBLE else effort)
         self._hold_bound_against_best()
         return Status.INFEASIBLE if self.bound == inf and claim is Status.LOCAL else claim
+
+    def _may_go_on(self, status: Status) -> bool:
+        return status is Status.WORK_LIMIT and not self._is_out_of_nodes and not self.refuted
+
+    def _search(self, schedule: Schedule, effort: float, patience: float, time: float) -> None:
+        schedule.run(patience * min(effort, 100), time * self.state.solver.watch.remaining)
 
     @property
     def _is_out_of_nodes(self) -> bool:

@@ -2,6 +2,7 @@
 
 from misqp.formula.problem import FormulaProblem
 from misqp.formula.quadratic import is_quadratic
+from misqp.relaxed.linear_trees import LinearTrees
 from misqp.relaxed.neighbourhoods import Neighbourhoods
 from misqp.relaxed.stages import Stage
 from misqp.relaxed.state import State
@@ -14,4 +15,4 @@ def formula_stages(state: State, neighbourhoods: Neighbourhoods) -> list[Stage]:
     is_lattice = state.integers.size == (state.box[0] < state.box[1]).sum()
     if is_lattice and all(is_quadratic(problem.graph, term) for term in problem.parts.terms):
         stages.append(TabuWalks(state, problem))
-    return stages
+    return [*stages, LinearTrees(state, problem, neighbourhoods)]
