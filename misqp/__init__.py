@@ -18,6 +18,7 @@ __all__ = [
     "Interrupted",
     "Optimizer",
     "Options",
+    "QuadraticConstraint",
     "Real",
     "SpecialOrderedSet",
     "Status",
@@ -26,6 +27,7 @@ __all__ = [
     "plugins",
     "portfolio",
     "read_mps",
+    "read_nl",
     "solve_miqp",
     "solve_qp",
 ]
@@ -42,10 +44,12 @@ _HOMES = {
     "Options": "core.options",
     "Real": "api.variables",
     "QP": "api.repeated_qp",
+    "QuadraticConstraint": "api.quadratic_constraint",
     "SpecialOrderedSet": "api.ordered_sets",
     "Status": "core.status",
     "minimize": "api.minimize",
     "read_mps": "io.mps",
+    "read_nl": "io.nl.read",
     "solve_miqp": "api.miqp",
     "solve_qp": "api.qp",
 }
@@ -57,11 +61,13 @@ if typing.TYPE_CHECKING:
     from misqp.api.optimizer import Optimizer
     from misqp.api.ordered_sets import SpecialOrderedSet
     from misqp.api.qp import solve_qp
+    from misqp.api.quadratic_constraint import QuadraticConstraint
     from misqp.api.repeated_qp import QP
     from misqp.api.variables import Categorical, Discrete, Integer, Real
     from misqp.core.options import Options
     from misqp.core.status import EvaluationError, Interrupted, Status
     from misqp.io.mps import read_mps
+    from misqp.io.nl.read import read_nl
 else:
     # Hidden from type checkers, which would otherwise accept any misspelt name.
     def __getattr__(name: str) -> object:

@@ -16,6 +16,7 @@ import pytest
 
 import misqp
 from misqp.io.model import MpsModel
+from misqp.io.nl.model import NlModel
 
 RECORD = Path(__file__).with_name("public_surface.txt")
 
@@ -33,6 +34,7 @@ def walk(name, item):
 
 
 SURFACE = dict([*walk("misqp", misqp), *walk("the model of read_mps", MpsModel)])
+SURFACE |= dict([*walk("the model of read_nl", NlModel)][1:])  # Only read_nl calls the constructor.
 
 
 def parameters(item):

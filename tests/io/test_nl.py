@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 import misqp
-from misqp import Status
-from misqp.io.nl.read import read_nl
+from misqp import Status, read_nl
 from tests.io.nl_files import CONCAVE, as_binary, with_objective
 
 FORMS = {
