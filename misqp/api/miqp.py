@@ -18,11 +18,13 @@ from misqp.core.options import Options, OptionsLike
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Interrupted, Status
 from misqp.core.watch import Watch
+from misqp.miqp.multistart import improve
 from misqp.miqp.ordered_sets import OrderedSet
 from misqp.miqp.progress import relative_gap
 from misqp.miqp.refinement import solve_carefully
 from misqp.miqp.settings import Callback, Settings, Solution
 from misqp.miqp.solve import DEFAULTS
+from misqp.qp.multistart import effort_of
 
 
 def solve_miqp(
@@ -60,7 +62,8 @@ def solve_miqp(
         and ``mip_node_count``. To stop the search, return True or raise `StopIteration`.
     options : dict, list of str or Options, optional
         ``time_limit``, ``node_limit``, ``mip_rel_gap``, ``print_level``, ``branching_rule``, ``node_selection``,
-        ``improved_bounds``, ``warm_starts``, ``factorization`` and ``qp_accuracy``.
+        ``improved_bounds``, ``warm_starts``, ``factorization`` and ``qp_accuracy``. Where H stays indefinite,
+        ``search_effort=1`` looks for better points than the first ``LOCAL`` one.
     constant : float, optional
         The objective's constant term. ``fun`` and ``mip_dual_bound`` include it, and the gap is relative to the whole
         objective. Give it for a sum of squares or a penalty, whose other terms can be far larger than their sum.
@@ -133,7 +136,10 @@ def solve_checked(
     settings = replace(settings, constant=constant, lost_constant=settings.mip_rel_gap <= DEFAULTS.mip_rel_gap)
     relay = None if callback is None else _relay(callback, constant)
     if conic is None:
-        result = report(problem, solve_carefully(problem, watch, settings, x0, relay))
+        solution = solve_carefully(problem, watch, settings, x0, relay)
+        if solution.status is Status.LOCAL and (effort := effort_of(store)):
+            solution = improve(problem, solution, watch, settings, effort, relay)
+        result = report(problem, solution)
     else:
         solution = mixed.solve(problem, conic.rows.widened(problem.n), watch, settings, x0=x0, callback=relay)
         result = report(problem, solution, constant, conic)
