@@ -3,7 +3,8 @@
 import json
 import math
 import runpy
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 from unittest.mock import patch
@@ -15,7 +16,9 @@ import misqp
 from benchmarks.arguments import common_parser, is_chosen
 from benchmarks.search_problems import Spec, search_problems
 from benchmarks.tables import print_table
+from misqp.search import schedule
 from misqp.search.settings import TURNS
+from tests.search import planning
 
 # SCIP's limit in the figures that come with the data.
 SCIP_SECONDS = 10.0
@@ -31,8 +34,6 @@ class Variant:
 
     seed: int = 0
     shuffled: bool = False
-    without: str = ""
-    effort: float = 1.0
 
     def __call__(self, box: Any) -> tuple[np.ndarray, bool]:
         order = np.random.default_rng(self.seed).permutation(box.x0.size) if self.shuffled else np.arange(box.x0.size)
@@ -50,17 +51,15 @@ class Variant:
             else NonlinearConstraint(lambda x: box.bodies(x[back]), rows.lb, rows.ub)
             for rows in box.constraints
         ]
-        with patch.dict(TURNS.shares):
-            TURNS.shares.pop(self.without, None)
-            result = misqp.minimize(
-                lambda x: box.fun(x[back]),
-                box.x0[order],
-                integrality=box.integrality[order],
-                bounds=Bounds(box.bounds.lb[order], box.bounds.ub[order]),
-                constraints=constraints,
-                callback=stop_when_solved,
-                options={"seed": self.seed, "search_effort": self.effort},
-            )
+        result = misqp.minimize(
+            lambda x: box.fun(x[back]),
+            box.x0[order],
+            integrality=box.integrality[order],
+            bounds=Bounds(box.bounds.lb[order], box.bounds.ub[order]),
+            constraints=constraints,
+            callback=stop_when_solved,
+            options={"seed": self.seed},
+        )
         return result.x[back], result.success
 
 
@@ -99,6 +98,11 @@ class Suite:
 
     def score(self, solve: Callable[[Any], Any]) -> Scores:
         return [self.rule["score"](solve, self.rule["BlackBox"](spec), self.seconds) for spec in self.specs]
+
+    def cases(self, solve: Callable[[Any], Any]) -> dict[str, Callable[[], bool]]:
+        """For each instance, a call that says whether it is solved."""
+        alone = {spec["name"]: replace(self, specs=[spec]) for spec in self.specs}
+        return {name: lambda suite=suite: suite.score(solve)[0]["solved"] for name, suite in alone.items()}
 
 
 def count(scores: Scores, *keys: str) -> list[int]:
@@ -146,10 +150,46 @@ def print_variants(title: str, suite: Suite, default: Scores, variants: dict[str
     print_table(title, ("run", "solved", "early", "lost", "won"), rows())
 
 
-def print_stages(title: str, suite: Suite, stages: Iterable[str], seed: int) -> None:
-    variants = {f"without {stage}": Variant(seed, without=stage) for stage in stages}
-    variants["no search"] = Variant(seed, effort=0)
-    print_variants(f"{title}, {len(suite.specs)} cases", suite, suite.score(Variant(seed)), variants)
+@contextmanager
+def without(stage: str) -> Iterator[set[str]]:
+    """Leave a stage out, and collect the names of those that take a turn."""
+    used, plan, sweep = set(), schedule._plan, schedule.sweep_flips
+
+    def noted(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda *arguments: used.add(name) or function(*arguments)
+
+    def noting_plan(state: Any) -> Any:
+        stages = yield from plan(state)
+        for name, each in stages.items():
+            each.step = noted(name, each.step)
+        return stages
+
+    with patch.dict(TURNS.shares), patch.multiple(schedule, _plan=noting_plan, sweep_flips=noted("flips", sweep)):
+        TURNS.shares.pop(stage, None)
+        yield used
+
+
+def print_stages(title: str, cases: dict[str, Callable[[], bool]]) -> None:
+    """A case is run again only if it was solved, and the stage had taken a turn by then."""
+    turns = {}
+    for name, solves in cases.items():
+        with without("") as used:
+            if solves():
+                turns[name] = used
+
+    def row(stage: str) -> list[object]:
+        with without(stage):
+            lost = [name for name, used in turns.items() if stage in used and not cases[name]()]
+        return [stage, sum(stage in used for used in turns.values()), len(lost), ", ".join(lost)]
+
+    header = ("stage", "cases with a turn", "lost without it", "")
+    print_table(f"{title}: {len(turns)} of {len(cases)} solved", header, map(row, TURNS.shares))
+
+
+def planning_cases() -> dict[str, Callable[[], bool]]:
+    problems = {f"machines{seed}": planning.unit_commitment(seed, hours=2) for seed in range(5)}
+    problems |= {f"levels{seed}": planning.random_levels(seed, n=7, count=5) for seed in range(5)}
+    return {name: problem.reaches_optimum for name, problem in problems.items()}
 
 
 def print_default_tables(suite: Suite, with_peers: bool) -> None:
@@ -168,13 +208,15 @@ def main() -> None:
     paths = sorted((arguments.data / "minlplib").glob("*.json"))
     specs = [json.loads(path.read_text()) for path in paths if is_chosen(arguments.only, path.stem, "minlplib")]
     suite = Suite(specs, runpy.run_path(str(arguments.data.resolve().parent / "blackbox.py")), arguments.time_limit)
-    if specs and arguments.stages:
-        print_stages("MINLPLib", suite, TURNS.shares, arguments.seed)
-    elif specs:
-        print_default_tables(suite, arguments.peers)
-    if arguments.stages and is_chosen(arguments.only, "generated"):
-        generated = replace(suite, specs=list(search_problems()))
-        print_stages("Generated problems", generated, ("tabu", "walk", "shifts"), arguments.seed)
+    if not arguments.stages:
+        if specs:
+            print_default_tables(suite, arguments.peers)
+        return
+    stopping, generated = Variant(arguments.seed), replace(suite, specs=list(search_problems()))
+    if specs:
+        print_stages("MINLPLib", suite.cases(stopping))
+    if is_chosen(arguments.only, "generated"):
+        print_stages("Generated problems", generated.cases(stopping) | planning_cases())
 
 
 if __name__ == "__main__":

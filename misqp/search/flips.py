@@ -17,7 +17,7 @@ def sweep_flips(state: State) -> Task[bool]:
     """
     first = state.best
     neighbours = {}
-    for j in np.flatnonzero(state.integer):
+    for j in np.flatnonzero(state.integer).tolist():
         for value in (first.x[j] - 1, first.x[j] + 1):
             if state.budget.has_reserve and (x := _neighbour(state, j, value)) is not None:
                 neighbours[j, value] = x

@@ -70,7 +70,7 @@ class OuterApproximation:
         state, points = self.state, [self.state.best.x]
         varying = state.derivatives.structure.varying
         alone = varying[np.count_nonzero(varying & state.integer, axis=1) == 1].any(axis=0)
-        for j in np.flatnonzero(state.binary & alone):
+        for j in np.flatnonzero(state.binary & alone).tolist():
             for value in (state.lower[j], state.upper[j]):
                 points.append(np.clip(state.best.x, *state.box_with(j, value)))
         return np.array(points)

@@ -6,7 +6,7 @@ from misqp.core.problem import Vector
 from misqp.search.descent import descend, propose_afar
 from misqp.search.master import nearest
 from misqp.search.relaxation import relax
-from misqp.search.settings import MASTERS, TRIALS
+from misqp.search.settings import MASTERS, PLANNING, TRIALS
 from misqp.search.stage import Report
 from misqp.search.state import State
 from misqp.trust.task import Task
@@ -15,10 +15,9 @@ from misqp.trust.task import Task
 class Restarts:
     """Draws some or all of the variables afresh."""
 
-    promise = 1.0
-
     def __init__(self, state: State) -> None:
-        self.state = state
+        self.state, allowance = state, state.budget.allowance
+        self.promise = PLANNING.restart_promise if allowance.fits_surrogates and not allowance.has_equations else 1.0
 
     def step(self) -> Task[Report]:
         state, random = self.state, self.state.random

@@ -55,6 +55,8 @@ class Planning:
     # With a nonlinear equation it ends sooner, and the stages that use no derivatives get this factor on their shares.
     equation_gradients: int = 10
     equation_promise: float = 0.1
+    # Without one, the surrogates restart for fewer evaluations than the exact method, whose restarts get this factor.
+    restart_promise: float = 0.3
     # What the exact method needs for its scales, for polishing the continuous variables, and for the last look.
     preparing_gradients: int = 3
     polish_gradients: int = 3

@@ -32,7 +32,7 @@ def find_switches(state: State) -> Switching | None:
     n = state.problem.n
     found = Switching(np.full(n, -1), np.zeros(n), np.zeros(n))
     candidates = _curved_continuous(state)
-    for j in np.flatnonzero(state.binary & state.curved_integers) if candidates.any() else ():
+    for j in np.flatnonzero(state.binary & state.curved_integers).tolist() if candidates.any() else ():
         for off, on in ((state.lower[j], state.upper[j]), (state.upper[j], state.lower[j])):
             lower, upper = state.box_with(j, off)
             held = candidates & (lower == upper) & (found.switch < 0)
@@ -69,7 +69,8 @@ class SwitchModel:
             np.flatnonzero(_curved_continuous(state)),
             np.flatnonzero(state.binary & state.curved_integers),
         )
-        lines, flips = np.array([self._line(x, j) for j in columns]), np.array([self._flipped(x, j) for j in binaries])
+        lines = np.array([self._line(x, j) for j in columns.tolist()])
+        flips = np.array([self._flipped(x, j) for j in binaries.tolist()])
         values = yield from state.evaluator.values(np.vstack([*lines, flips]))
         along = values[: -len(flips)].reshape(columns.size, 3, -1)
         near, far = (lines[np.arange(columns.size), 1:, columns] - x[columns, np.newaxis]).T[:, :, np.newaxis]

@@ -153,9 +153,9 @@ class Tables:
         entries = (np.vstack(tables) - np.repeat(firsts, self.levels, axis=0)) / sizes
         count, ones = len(entries), np.ones(len(tables))
         A = np.vstack([entries[:, 1:].T, np.repeat(np.eye(ones.size), self.levels, axis=1)])
-        limits = (np.append(((limit - firsts.sum(axis=0)) / sizes)[1:], ones) for limit in (lower, upper))
+        low, high = (np.append(((limit - firsts.sum(axis=0)) / sizes)[1:], ones) for limit in (lower, upper))
         relaxation = QuadraticProblem(
-            None, entries[:, 0].copy(), np.ascontiguousarray(A), *limits, np.zeros(count), np.ones(count)
+            None, entries[:, 0].copy(), np.ascontiguousarray(A), low, high, np.zeros(count), np.ones(count)
         )
         solution = solve_qp(relaxation, self.state.context.watch)
         multipliers = solution.multipliers[count : count + self.rows.size] * (solution.status is Status.OPTIMAL)
