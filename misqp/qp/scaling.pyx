@@ -18,13 +18,13 @@ cdef int RUIZ_PASSES = 2
 cdef double NEGLIGIBLE = 1e-14
 # The diagonal of H sets the units only if it leaves the columns of A within this factor of each other.
 cdef double BALANCED = 1e3
-# Sides beyond this stand for infinity in many files.
+# Bounds beyond this stand for infinity in many files.
 cdef double STAND_IN_FOR_INFINITY = 1e15
 # Tolerances are relative to one, so no datum that matters may be scaled below 2 to the minus this.
 cdef double MAX_SHRINK_EXPONENT = 7
 # With a larger unit, rounding in a scaled value would show in the caller's sixth decimal.
 cdef double MAX_UNIT_EXPONENT = 20
-# Scales are kept for new costs and sides until these ask for ones that differ by 2 to this power.
+# Scales are kept for new costs and bounds until these ask for ones that differ by 2 to this power.
 cdef double MAX_DRIFT_EXPONENT = 5
 
 
@@ -45,7 +45,7 @@ cdef void equilibrate(ScaledProblem model) except *:
         for _ in range(RUIZ_PASSES):
             if not scale_by_largest(model, work):
                 break
-    scale_sides(model)
+    scale_bounds(model)
     scale_objective(model)
     if not model.A.dense:
         model.columns = sparse_transpose(&model.A, model.arena)
@@ -251,8 +251,8 @@ cdef bint scale_by_largest(ScaledProblem model, double* top) noexcept nogil:
     return changed
 
 
-cdef void scale_sides(ScaledProblem model) noexcept nogil:
-    """One factor on all the units leaves A as it is. Choose it so that a typical side is one."""
+cdef void scale_bounds(ScaledProblem model) noexcept nogil:
+    """One factor on all the units leaves A as it is. Choose it so that a typical bound is one."""
     model.objective_unit = 1.0
     scale_vectors(model)
     kernels.stretch(model.n, 1.0, model.unit, model.diagonal)
@@ -299,24 +299,24 @@ cdef bint scale_new_vectors(ScaledProblem model) noexcept nogil:
 
 
 cdef double side_exponent(ScaledProblem model) noexcept nogil:
-    """Of the factor that the scaled sides ask for, on top of the present units."""
-    cdef Sizes sides = no_sizes(), minimisers = no_sizes(), units = no_sizes()
+    """Of the factor that the scaled bounds ask for, on top of the present units."""
+    cdef Sizes bounds = no_sizes(), minimisers = no_sizes(), units = no_sizes()
     cdef double side
     cdef int k
     for k in range(model.size):
-        side = nearer_side(model.lower[k], model.upper[k])
+        side = nearer_bound(model.lower[k], model.upper[k])
         if side * model.unit[k] < STAND_IN_FOR_INFINITY:
-            note(&sides, side)
+            note(&bounds, side)
     for k in range(model.n):
         note(&units, model.unit[k])
         if model.diagonal[k] > 0.0 and model.cost[k] != 0.0:
             note(&minimisers, model.cost[k] / model.diagonal[k])
     cdef double plain = -mean(units, 0.0)
-    cdef double exponent = cautious(mean(sides, mean(minimisers, plain)), min(least(sides), least(minimisers)), plain)
+    cdef double exponent = cautious(mean(bounds, mean(minimisers, plain)), min(least(bounds), least(minimisers)), plain)
     return min(exponent, plain + MAX_UNIT_EXPONENT)
 
 
-cdef inline double nearer_side(double lower, double upper) noexcept nogil:
+cdef inline double nearer_bound(double lower, double upper) noexcept nogil:
     return min(fabs(lower) if lower != 0.0 else INFINITY, fabs(upper) if upper != 0.0 else INFINITY)
 
 

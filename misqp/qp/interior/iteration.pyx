@@ -21,7 +21,7 @@ cdef enum:
     PATIENCE = 10  # iterations without progress; a third of that once the guess is usable
 
 # Relative errors in the optimality conditions.
-cdef double CONVERGED = 1e-8  # Sides still in doubt here are degenerate, and may go either way.
+cdef double CONVERGED = 1e-8  # Bounds still in doubt here are degenerate, and may go either way.
 cdef double CLOSE = 1e-4  # Enough, if no side is in doubt.
 cdef double USABLE = 1e-3  # A stalled run that got this far is still a better start than none.
 cdef double DOUBT = 0.2  # How far from 0 or 1 the share of a slack that the predictor removes may be.
@@ -67,7 +67,7 @@ cdef class InteriorPoint:
     cdef double* point  # x, then minus the rows' multipliers
     cdef double* value  # of a variable or a row
     cdef double* residual  # of stationarity, or of an equality
-    cdef double* weight  # Σ z/s over a variable's sides; the inverse of that for a row
+    cdef double* weight  # Σ z/s over a variable's bounds; the inverse of that for a row
     cdef double* diagonal
     cdef double* work
     cdef double* best_point
@@ -83,16 +83,16 @@ cdef class InteriorPoint:
 
     def __init__(self, System system, Factor factor):
         cdef Arena arena = Arena()
-        cdef int size = system.size, sides = system.sides
+        cdef int size = system.size, count = system.inequalities
         self.arena, self.system, self.factor, self.caution = arena, system, factor, 1.0
         self.best_error = self.least_primal_residual = self.least_dual_residual = self.least_mu = INFINITY
         self.point, self.value, self.residual = arena.doubles(size), arena.doubles(size), arena.doubles(size)
         self.weight, self.diagonal, self.work = arena.doubles(size), arena.doubles(size), arena.doubles(size)
-        self.s, self.z, self.miss = arena.doubles(sides), arena.doubles(sides), arena.doubles(sides)
-        self.over_s, self.over_z, self.change = arena.doubles(sides), arena.doubles(sides), arena.doubles(sides)
-        self.step = NewtonStep(arena.doubles(size), arena.doubles(sides), arena.doubles(sides), 0, 0)
-        self.trial = NewtonStep(arena.doubles(size), arena.doubles(sides), arena.doubles(sides), 0, 0)
-        self.best_point, self.active = arena.doubles(size), arena.chars(sides)
+        self.s, self.z, self.miss = arena.doubles(count), arena.doubles(count), arena.doubles(count)
+        self.over_s, self.over_z, self.change = arena.doubles(count), arena.doubles(count), arena.doubles(count)
+        self.step = NewtonStep(arena.doubles(size), arena.doubles(count), arena.doubles(count), 0, 0)
+        self.trial = NewtonStep(arena.doubles(size), arena.doubles(count), arena.doubles(count), 0, 0)
+        self.best_point, self.active = arena.doubles(size), arena.chars(count)
 
     cdef bint run(self) noexcept nogil:
         """Whether `best_point` and `active` are worth starting from."""
@@ -121,7 +121,7 @@ cdef class InteriorPoint:
     cdef bint start(self) noexcept nogil:
         """Minimise the objective plus the squared distance of each value from the point of its range nearest zero."""
         cdef int i, k, variables = self.system.variables, equalities = self.system.equalities
-        for i in range(self.system.sides):
+        for i in range(self.system.inequalities):
             if self.system.bound[i] > 0:
                 self.value[self.system.owner[i]] = self.system.sign[i] * self.system.bound[i]
         for k in range(self.system.size):
@@ -137,7 +137,7 @@ cdef class InteriorPoint:
         for k in range(equalities):
             self.work[k] = START_WEIGHT * (self.value[k] - self.point[k]) if k < variables else -self.point[k]
             self.value[k] -= self.work[k] / START_WEIGHT
-        for i in range(self.system.sides):
+        for i in range(self.system.inequalities):
             k = self.system.owner[i]
             self.s[i] = self.system.sign[i] * self.value[k] - self.system.bound[i]
             self.z[i] = max(self.system.sign[i] * self.work[k], 0.0) + 0.1
@@ -149,21 +149,21 @@ cdef class InteriorPoint:
         cdef double far = 1e6 * max(1.0, largest(self.system.equalities, self.value))
         cdef double lowest = 0, sum_s = 0, sum_z = 0, products = 0
         cdef int i
-        for i in range(self.system.sides):
+        for i in range(self.system.inequalities):
             lowest = min(lowest, self.s[i])
-        for i in range(self.system.sides):
+        for i in range(self.system.inequalities):
             self.s[i] += SMALL - 1.1 * lowest
             sum_s += min(self.s[i], far)
             sum_z += self.z[i]
             products += min(self.s[i], far) * self.z[i]
-        for i in range(self.system.sides):
+        for i in range(self.system.inequalities):
             self.s[i] += 0.1 * products / sum_z
             self.z[i] = (self.z[i] + 0.5 * products / sum_s) * min(1.0, far / self.s[i])
 
     cdef bint measure(self) noexcept nogil:
         """Find the residuals and the error. False if the iterates are running away."""
         cdef int variables = self.system.variables, equalities = self.system.equalities, size = self.system.size
-        cdef int sides = self.system.sides
+        cdef int count = self.system.inequalities
         cdef double* point = self.point
         cdef double* value = self.value
         cdef double* residual = self.residual
@@ -183,7 +183,7 @@ cdef class InteriorPoint:
             residual[k] = -point[k]
         for k in range(equalities, size):
             residual[k] = value[k] + constant[k]
-        for i in range(sides):
+        for i in range(count):
             k = self.system.owner[i]
             residual[k] -= self.system.sign[i] * self.z[i]
             self.miss[i] = self.system.sign[i] * value[k] - self.system.bound[i] - self.s[i]
@@ -191,8 +191,8 @@ cdef class InteriorPoint:
             missed = max(missed, fabs(self.miss[i]) - PIVOT_NOISE * self.s[i])
         self.primal_residual = max(missed, largest(size - equalities, residual + equalities))
         self.dual_residual = largest(equalities, residual)
-        self.mu = dot(sides, self.s, self.z) / max(sides, 1)
-        gap = self.mu * sides + fabs(dot(size, point, residual)) + fabs(dot(sides, self.z, self.miss))
+        self.mu = dot(count, self.s, self.z) / max(count, 1)
+        gap = self.mu * count + fabs(dot(size, point, residual)) + fabs(dot(count, self.z, self.miss))
         # Against an objective that has cancelled to nothing, the gap could never look small.
         self.error = max(
             self.primal_residual / self.primal_size,
@@ -215,7 +215,7 @@ cdef class InteriorPoint:
     cdef bint factorize(self) noexcept nogil:
         cdef Py_ssize_t i, k
         memset(self.weight, 0, self.system.size * sizeof(double))
-        for i in range(self.system.sides):
+        for i in range(self.system.inequalities):
             self.weight[self.system.owner[i]] += self.z[i] * self.over_s[i]
         for k in range(self.system.variables, self.system.equalities):
             self.weight[k] = 1 / self.weight[k]
@@ -262,7 +262,7 @@ cdef class InteriorPoint:
         cdef Py_ssize_t i, k
         for k in range(self.system.size):
             right[k] = -self.residual[k]
-        for i in range(self.system.sides):
+        for i in range(self.system.inequalities):
             right[owner[i]] += sign[i] * (self.change[i] - self.z[i] * self.miss[i]) * self.over_s[i]
         for k in range(variables, equalities):
             right[k] = moved[k] = right[k] * self.weight[k]
@@ -270,7 +270,7 @@ cdef class InteriorPoint:
         memcpy(moved, step.point, variables * sizeof(double))
         for k in range(variables, equalities):
             moved[k] += self.weight[k] * step.point[k]
-        for i in range(self.system.sides):
+        for i in range(self.system.inequalities):
             ds = sign[i] * moved[owner[i]] + self.miss[i]
             dz = (self.change[i] - self.z[i] * ds) * self.over_s[i]
             step.s[i], step.z[i] = ds, dz
@@ -279,18 +279,18 @@ cdef class InteriorPoint:
 
     cdef double shrinkage(self) noexcept nogil:
         """The share of mu that the longest step would leave."""
-        cdef int sides = self.system.sides
+        cdef int count = self.system.inequalities
         cdef double primal = min(1.0, self.step.primal), dual = min(1.0, self.step.dual)
-        if sides == 0:
+        if count == 0:
             return 0
-        cdef double added = dual * dot(sides, self.s, self.step.z) + primal * (
-            dot(sides, self.step.s, self.z) + dual * dot(sides, self.step.s, self.step.z)
+        cdef double added = dual * dot(count, self.s, self.step.z) + primal * (
+            dot(count, self.step.s, self.z) + dual * dot(count, self.step.s, self.step.z)
         )
-        return min(1.0, max(0.0, 1 + added / (sides * self.mu)))
+        return min(1.0, max(0.0, 1 + added / (count * self.mu)))
 
     cdef void predict(self) noexcept nogil:
         cdef Py_ssize_t i
-        for i in range(self.system.sides):
+        for i in range(self.system.inequalities):
             self.change[i] = -self.s[i] * self.z[i]
         self.find_step(&self.step)
 
@@ -302,7 +302,7 @@ cdef class InteriorPoint:
         cdef Py_ssize_t i
         cdef bint decided = True
         cdef double share
-        for i in range(self.system.sides):
+        for i in range(self.system.inequalities):
             share = -self.step.s[i] * self.over_s[i]
             self.active[i] = share > 0.5
             decided &= fabs(share - self.active[i]) <= DOUBT
@@ -315,13 +315,13 @@ cdef class InteriorPoint:
         """Mehrotra's corrector, then one of Gondzio's (1996) if the step is short and that lengthens it."""
         cdef double primal, dual, product, left = self.shrinkage(), target = self.mu * left * left * left
         cdef Py_ssize_t i
-        for i in range(self.system.sides):
+        for i in range(self.system.inequalities):
             self.change[i] += target - self.step.s[i] * self.step.z[i]
         self.find_step(&self.step)
         if min(self.step.primal, self.step.dual) > 0.85:
             return
         primal, dual = min(1.0, self.step.primal + 0.3), min(1.0, self.step.dual + 0.3)
-        for i in range(self.system.sides):
+        for i in range(self.system.inequalities):
             product = (self.s[i] + primal * self.step.s[i]) * (self.z[i] + dual * self.step.z[i])
             self.change[i] += max(min(max(product, 0.1 * target), 10 * target) - product, -10 * target)
         self.find_step(&self.trial)
@@ -335,8 +335,8 @@ cdef class InteriorPoint:
         cdef double primal = min(1.0, fraction * self.step.primal), dual = min(1.0, fraction * self.step.dual)
         axpy(variables, primal, self.step.point, self.point)
         axpy(self.system.size - variables, dual, self.step.point + variables, self.point + variables)
-        axpy(self.system.sides, primal, self.step.s, self.s)
-        axpy(self.system.sides, dual, self.step.z, self.z)
+        axpy(self.system.inequalities, primal, self.step.s, self.s)
+        axpy(self.system.inequalities, dual, self.step.z, self.z)
 
 
 def estimate(int n, int m, h_start, h_index, h_value, c, a_start, a_index, a_value, lower, upper, Watch watch not None):

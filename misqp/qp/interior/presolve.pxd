@@ -33,9 +33,9 @@ cdef class Presolve:
     cdef void examine(self, int i) noexcept nogil
     cdef void make_bounds(self, int i, int p, double lower, double upper) noexcept nogil
     cdef void force(self, int i, double direction) noexcept nogil
-    cdef void restore(self, double* y, signed char* sides) noexcept nogil
-    cdef int carrier_of_bound_row(self, int i, int p, const double* y, signed char* sides) noexcept nogil
-    cdef int carrier_of_forcing_row(self, int i, double direction, const double* y, signed char* sides) noexcept nogil
+    cdef void restore(self, double* y, signed char* states) noexcept nogil
+    cdef int carrier_of_bound_row(self, int i, int p, const double* y, signed char* states) noexcept nogil
+    cdef int carrier_of_forcing_row(self, int i, double direction, const double* y, signed char* states) noexcept nogil
 
 
 cdef Presolve prepare_presolve(int n, Rows A, const double* lower, const double* upper)

@@ -104,48 +104,48 @@ cdef class Presolve:
         self.history[self.changes] = Removal(i, NONE, direction)
         self.changes += 1
 
-    cdef void restore(self, double* y, signed char* sides) noexcept nogil:
-        """Turn the multipliers and sides of the problem that was left into those of the one given."""
+    cdef void restore(self, double* y, signed char* states) noexcept nogil:
+        """Turn the multipliers and the working set of the problem that was left into those of the one given."""
         cdef int k, i, p, j
         for k in reversed(range(self.changes)):
             i = self.history[k].row
             if self.history[k].entry == NONE:
-                p = self.carrier_of_forcing_row(i, self.history[k].direction, y, sides)
+                p = self.carrier_of_forcing_row(i, self.history[k].direction, y, states)
             else:
-                p = self.carrier_of_bound_row(i, self.history[k].entry, y, sides)
+                p = self.carrier_of_bound_row(i, self.history[k].entry, y, states)
             if p == NONE:
                 continue
             j = self.A.index[p]
             y[self.n + i] = y[j] / self.A.value[p]
             if self.history[k].entry == NONE:
-                sides[self.n + i] = LOWER if self.history[k].direction > 0 else UPPER
+                states[self.n + i] = LOWER if self.history[k].direction > 0 else UPPER
             else:
-                sides[self.n + i] = LOWER if (sides[j] == LOWER) == (self.A.value[p] > 0) else UPPER
-            sides[j] = INACTIVE
+                states[self.n + i] = LOWER if (states[j] == LOWER) == (self.A.value[p] > 0) else UPPER
+            states[j] = INACTIVE
             for p in range(self.A.start[i], self.A.start[i + 1]):
                 y[self.A.index[p]] -= y[self.n + i] * self.A.value[p]
         for k in range(self.n + self.A.size):
             if self.given_lower[k] == self.given_upper[k]:
-                sides[k] = LOWER
+                states[k] = LOWER
 
     # These two return the entry whose variable hands its multiplier and its place in the working set to the row.
 
-    cdef int carrier_of_bound_row(self, int i, int p, const double* y, signed char* sides) noexcept nogil:
+    cdef int carrier_of_bound_row(self, int i, int p, const double* y, signed char* states) noexcept nogil:
         cdef int j = self.A.index[p]
-        if sides[j] == INACTIVE:
+        if states[j] == INACTIVE:
             return NONE
         if self.lower[j] == self.upper[j] and self.forced_by[j] == NONE:
-            sides[j] = LOWER if y[j] >= 0 else UPPER
-        return p if i == (self.lower_source[j] if sides[j] == LOWER else self.upper_source[j]) else NONE
+            states[j] = LOWER if y[j] >= 0 else UPPER
+        return p if i == (self.lower_source[j] if states[j] == LOWER else self.upper_source[j]) else NONE
 
-    cdef int carrier_of_forcing_row(self, int i, double direction, const double* y, signed char* sides) noexcept nogil:
+    cdef int carrier_of_forcing_row(self, int i, double direction, const double* y, signed char* states) noexcept nogil:
         """The row needs the least multiplier that gives all its variables' multipliers the right sign."""
         cdef int p, j, carrier = NONE
         cdef double needed = 0
         for p in range(self.A.start[i], self.A.start[i + 1]):
             j = self.A.index[p]
             if self.forced_by[j] == i:
-                sides[j] = UPPER if direction * self.A.value[p] > 0 else LOWER
+                states[j] = UPPER if direction * self.A.value[p] > 0 else LOWER
                 if direction * y[j] / self.A.value[p] > needed:
                     carrier, needed = p, direction * y[j] / self.A.value[p]
         return carrier

@@ -25,8 +25,8 @@ cdef class System:
     cdef double* curvature  # the diagonal of H
     cdef double* constant  # a variable's cost; minus an equality's right-hand side
 
-    # By finite side of a variable or an inequality: sign * value[owner] - bound >= 0.
-    cdef int sides
+    # By finite bound of a variable or of a row that is no equality: sign * value[owner] - bound >= 0.
+    cdef int inequalities
     cdef int* owner
     cdef double* sign
     cdef double* bound

@@ -64,9 +64,9 @@ cdef class System:
 
     cdef inline void add_side(self, int k, double sign, double bound) noexcept nogil:
         if fabs(bound) < INFINITY:
-            self.owner[self.sides], self.sign[self.sides] = self.node[k], sign
-            self.bound[self.sides] = sign * (bound - self.fixed[k])
-            self.sides += 1
+            self.owner[self.inequalities], self.sign[self.inequalities] = self.node[k], sign
+            self.bound[self.inequalities] = sign * (bound - self.fixed[k])
+            self.inequalities += 1
 
     cdef void fill_nodes(self) noexcept nogil:
         cdef int k, node
@@ -81,20 +81,20 @@ cdef class System:
                     self.constant[node] = self.c[k] + row_times(&self.H, k, self.fixed)
 
     cdef tuple expand(self, const double* point, const signed char* active):
-        """The caller's x, y and sides, from x and minus the rows' multipliers by node, and a flag for each side."""
+        """The caller's x, y and working set, from x and minus the rows' multipliers by node, and the active flags."""
         cdef int k, i, p, n = self.n, m = self.m
         cdef double* x = self.arena.doubles(n)
         cdef double* y = self.arena.doubles(n + m)
-        cdef signed char* sides = self.arena.chars(n + m)
+        cdef signed char* working_set = self.arena.chars(n + m)
         cdef signed char* by_node = self.arena.chars(self.size)
-        for i in range(self.sides):
+        for i in range(self.inequalities):
             if active[i]:
                 by_node[self.owner[i]] = LOWER if self.sign[i] > 0 else UPPER
         for k in range(n + m):
             if self.lower[k] == self.upper[k]:
-                sides[k] = LOWER
+                working_set[k] = LOWER
             elif self.node[k] != LEFT_OUT:
-                sides[k] = by_node[self.node[k]]
+                working_set[k] = by_node[self.node[k]]
         for k in range(n):
             x[k] = self.fixed[k] if self.node[k] == LEFT_OUT else point[self.node[k]]
         for k in range(n):
@@ -104,5 +104,5 @@ cdef class System:
                 y[n + i] = -point[self.node[n + i]]
                 for p in range(self.A.start[i], self.A.start[i + 1]):
                     y[self.A.index[p]] -= self.A.value[p] * y[n + i]
-        self.presolve.restore(y, sides)
-        return copy_to_array(x, n, "d"), copy_to_array(y, n + m, "d"), copy_to_array(sides, n + m, "b")
+        self.presolve.restore(y, working_set)
+        return copy_to_array(x, n, "d"), copy_to_array(y, n + m, "d"), copy_to_array(working_set, n + m, "b")
