@@ -11,6 +11,7 @@ from misqp.core.watch import Watch
 from misqp.miqp import discrete, onoff
 from misqp.miqp.explore import explore
 from misqp.miqp.negligible import without_negligible_entries
+from misqp.miqp.onoff.underestimator import Underestimator
 from misqp.miqp.progress import Progress
 from misqp.miqp.semi import hull
 from misqp.miqp.settings import Callback, Settings, Solution
@@ -66,7 +67,8 @@ def _search(
     if relaxation is None:
         relaxation = BranchAndCut(problem, watch, settings, terms).first_stage()
     if relaxation is not None:
-        return explore(relaxation, x0=x0, cutoff=cutoff, callback=callback)
+        solution = explore(relaxation, x0=x0, cutoff=cutoff, callback=callback)
+        return relaxation.restate(solution) if isinstance(relaxation, Underestimator) else solution
     watch.reraise()
     solution = Solution(Status.INFEASIBLE, None, inf, inf)
     Progress(settings, watch).summary(solution)

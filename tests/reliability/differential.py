@@ -89,6 +89,8 @@ class HardCase:
         self.units = self.statement.units or Units(np.ones(self.problem.n), np.ones(len(self.problem.A)), 1.0)
         stated = self.units.apply(self.problem)
         stated.A += self.statement.dust
+        if self.statement.decimals:
+            stated.H = stated.H.round(self.statement.decimals)
         self.arguments = stated.arguments(as_sparse=rng.random() < 0.2)
         self.arguments["options"] = {"factorization": rng.choice(["auto", "auto", "sparse"]).item()}
         self.arguments["constant"] = stated.constant if self.statement.tells_constant else 0.0
@@ -106,7 +108,7 @@ class HardCase:
     def fault(self, result):
         """What is wrong with a result, or None."""
         exact, status = ExactProblem(self.problem), result.status
-        if status in (Status.WORK_LIMIT, Status.TIME_LIMIT):
+        if status in (Status.WORK_LIMIT, Status.TIME_LIMIT) and "integrality" in self.arguments:
             return "no end"
         if status is Status.NUMERICAL and np.all(self.problem.integrality == Kind.INTEGER):
             return "NUMERICAL on integers alone"

@@ -19,6 +19,7 @@ class Statement:
     tells_constant: bool = True
     tells_bounds: bool = True  # False only where they cannot bind.
     dust: np.ndarray | float = 0.0  # Is added to A, and must change nothing.
+    decimals: int | None = None  # H is rounded to these, as by printing.
 
 
 def _power(rng, least, most):
@@ -247,7 +248,8 @@ def duplicated_assets(rng):
         problem = weights
     else:
         problem = _switched(weights, least, rng.choice([0.5, 1]), rng.integers(2, 4))
-    return Statement(problem, Units(np.ones(problem.n), np.ones(len(problem.A)), rng.choice([1, 1e-4 / 3])))
+    units = Units(np.ones(problem.n), np.ones(len(problem.A)), rng.choice([1, 1e-4 / 3]))
+    return Statement(problem, units, decimals=rng.choice([None, 12, 14]))
 
 
 HARD_FAMILIES = (

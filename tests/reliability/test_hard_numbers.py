@@ -148,3 +148,27 @@ def test_an_objective_that_the_last_digit_of_x_decides_is_not_called_optimal():
 def test_a_slight_gradient_along_slight_curvature_is_followed(large):
     result = solve_qp(large * np.outer([1, 2], [1, 2]) + np.outer([2, 1], [2, 1]), [-3, -4], bounds=Bounds(-2, 9))
     assert result.status is Status.NUMERICAL or result.fun == pytest.approx(-2 / 9)
+
+
+@pytest.mark.parametrize("digits", [8, 12])
+def test_a_singular_covariance_printed_with_few_digits_is_still_proved(digits):
+    covariance = np.cov(np.random.default_rng(0).normal(size=(12, 8))).round(digits)
+    assert np.linalg.eigvalsh(covariance)[0] < -1e-13
+    eye, ones = np.eye(12), np.ones(12)
+    A = np.block([[eye, -eye], [ones, 0 * ones], [0 * ones, ones]])
+    rows = LinearConstraint(A, np.r_[-np.inf * ones, 1, 0], np.r_[0 * ones, 1, 2])
+    binaries = np.repeat([0, 1], 12)
+    H = np.pad(2 * covariance, (0, 12))
+    result = solve_miqp(H, np.zeros(24), integrality=binaries, bounds=Bounds(0, 1), constraints=rows)
+    pairs = (covariance[np.ix_(pair, pair)] for pair in combinations(range(12), 2))
+    least = min(1 / np.linalg.inv(block).sum() for block in pairs if block[0, 1] < block.diagonal().min())
+    assert (result.status, result.fun) == (Status.OPTIMAL, pytest.approx(least, rel=1e-9))
+    assert (1 - 1e-4) * least <= result.mip_dual_bound <= least
+
+
+def test_slight_negative_curvature_that_matters_is_not_proved_away_among_switches():
+    rows = LinearConstraint([[1, 0, -9, 0], [0, 1, 0, -9]], ub=0)
+    H = np.pad(1e10 * np.array([[1, -1], [-1, 1]]) - np.eye(2), (0, 2))
+    result = solve_miqp(H, [0, 0, 1, 1], integrality=[0, 0, 1, 1], bounds=Bounds(0, [9, 9, 1, 1]), constraints=rows)
+    assert result.status is not Status.OPTIMAL or result.fun == pytest.approx(-79)
+    assert result.mip_dual_bound <= -79

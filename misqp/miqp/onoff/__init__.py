@@ -5,6 +5,7 @@ from misqp.core.watch import Watch
 from misqp.miqp.floor import objective_floor
 from misqp.miqp.onoff.recognise import recognise
 from misqp.miqp.onoff.relaxation import OnOffRelaxation
+from misqp.miqp.onoff.underestimator import Underestimator, convexifying_share
 from misqp.miqp.relaxation import Relaxation
 from misqp.miqp.settings import Settings
 
@@ -24,7 +25,11 @@ def detect(problem: QuadraticProblem, watch: Watch, settings: Settings) -> Relax
         return None
     relaxation = OnOffRelaxation(model, watch, settings)
     if not relaxation.convex:
-        return None
+        # Only a careful search has a way on, should the underestimator's proof fall short.
+        if not settings.doubt_limit or (share := convexifying_share(model, watch)) is None:
+            return None
+        relaxation = underestimator = Underestimator(model, share, watch, settings)
+        model = underestimator.convex_model
     if settings.lost_constant and (model.problem.c.any() or settings.constant < 0):
         least_fixed = model.constant + model.fixed_cost.clip(max=0).sum()
         relaxation.incumbent.floor = objective_floor(model.hull(model.may_be_on), watch) + least_fixed
