@@ -44,9 +44,12 @@ def solve_carefully(
         found.ray = descent_ray(problem, found.x, found.ray)
     if found.status is Status.NUMERICAL or (found.status in _PROOFS and misses_exact_row(problem, found.x)):
         found = _ShiftedSearch(problem, watch, settings, callback, found).settle()
-    if found.x is not None and has_huge_costs(problem, found.x):
-        if found.status is Status.OPTIMAL and (ray := hidden_ray(problem, found.x, watch)) is not None:
-            return replace(found, status=Status.UNBOUNDED, bound=-inf, ray=ray)
+    if found.x is None:
+        return found
+    huge = has_huge_costs(problem, found.x)
+    if huge and found.status is Status.OPTIMAL and (ray := hidden_ray(problem, found.x, watch)) is not None:
+        return replace(found, status=Status.UNBOUNDED, bound=-inf, ray=ray)
+    if huge or accurate.row_violations(problem, found.x).max(initial=0.0) > settings.tolerance:
         allow_for(rounding_of_point(problem, found.x), found, settings)
     return found
 

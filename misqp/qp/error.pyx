@@ -20,7 +20,7 @@ cdef double SHORT_REACH = 10
 # A slope that gains this much in the caller's units, with no bound in its way, may well be a ray.
 cdef double VISIBLE = 1e-3
 # Errors in the objective, against its size: the one aimed for, and the largest that may be called optimal.
-cdef double AIMED_SHARE = 1e-9, ACCEPTABLE_SHARE = 1e-7
+cdef double AIMED_SHARE = 1e-8, ACCEPTABLE_SHARE = 1e-7
 # An objective that cancels to nearly zero has no size, so an error this small in the caller's units will do as well.
 cdef double ABSOLUTE_ERROR = 1e-6
 
@@ -46,6 +46,7 @@ cdef double objective_error(Iterate point, double concavity) noexcept nogil:
     cdef const double* upper = point.model.upper
     cdef const double* x = point.value
     cdef double terms = 0.0, largest = 0.0, size = 1.0, forgone = 0.0, rounding = 0.0, span, gradient
+    cdef double unit = point.model.objective_unit
     cdef int k, n = point.model.n
     for k in range(n):
         terms += fabs(x[k]) * (fabs(point.model.cost[k]) + point.model.diagonal[k] * fabs(x[k]))
@@ -55,7 +56,7 @@ cdef double objective_error(Iterate point, double concavity) noexcept nogil:
         terms += fabs(point.y[k]) * point.primal_size
         largest = max(largest, fabs(point.y[k]))
     cdef const double* multipliers = point.y
-    cdef double residual = kernels.largest(n, point.force), unit = point.model.objective_unit
+    cdef double residual = kernels.largest(n, point.force)
     if residual > ROUNDING * largest and residual * LONG_REACH * size * unit > NEGLIGIBLE and not point.factor.stale:
         rounding, multipliers = newton_gain(point), point.shift
     # A multiplier within the dual tolerance passes for zero, yet gains all the way to the bound that its sign asks for.
@@ -70,6 +71,8 @@ cdef double objective_error(Iterate point, double concavity) noexcept nogil:
             span = min(span, SHORT_REACH * size)
         elif span == INFINITY and fabs(gradient) * size * unit > VISIBLE:
             span = LONG_REACH * LONG_REACH * size
+        elif k < n and point.model.diagonal[k] > 0.0 and fabs(gradient) > LONG_REACH * ROUNDING * largest:
+            span = min(span, LONG_REACH * LONG_REACH * size)  # As in a regression on nearly equal columns.
         elif not within_reach(span):
             span = min(span, LONG_REACH * max(size, 1.0 / point.model.unit[k]))
         if fabs(point.y[k]) > ROUNDING * max(largest, 1.0):

@@ -171,7 +171,9 @@ cdef class PrimalMethod:
                 return self.point.count_iteration()
             for way in range(0 if curvature > 0.0 else 2):
                 sign = 1.0 - 2.0 * way
-                length = self.ratio_test(&self.factor.leaving.dv, sign, 1.0).length
+                # Steps that grow with the point cross even a long valley of faint negative curvature in a few dozen.
+                length = self.point.primal_size if curvature < 0.0 else 1.0
+                length = self.ratio_test(&self.factor.leaving.dv, sign, length).length
                 # Faint negative curvature need not make up for a multiplier that only passes for zero.
                 falls = sign * self.point.y[k] + 0.5 * curvature * length < 0.0
                 if length > 1e3 * self.point.tolerance[k] and (falls if curvature else self.upsets_multiplier(k, sign)):

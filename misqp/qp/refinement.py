@@ -5,6 +5,7 @@ This is iterative refinement: each correction is a QP whose data are the accurat
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from math import frexp, ldexp
 
 import numpy as np
@@ -23,6 +24,7 @@ ROW_ROUNDING = 4e-16
 MAGNIFICATIONS = (1.0, 2.0**20, 2.0**40)
 # and its largest cost is brought to this power of two.
 COST_EXPONENT = 60
+POLISHING_ITERATIONS = 100
 
 Solver = Callable[..., QPSolution]
 _LIMITS = (Status.TIME_LIMIT, Status.WORK_LIMIT, Status.STOPPED)
@@ -51,6 +53,8 @@ def confirm(problem: QuadraticProblem, constant: float, first: QPSolution, exces
         return _with_counts(replace(local, objective=objective), [first, local])
 
     best = first if acceptable else replace(first, status=Status.NUMERICAL)
+    if acceptable:  # What is merely to be polished must not cost many times its solve.
+        solve = partial(solve, iteration_limit=POLISHING_ITERATIONS)
     latest, runs = first, [first]
     for magnification in MAGNIFICATIONS:
         corrected = _certified(problem, _correct(problem, constant, latest, magnification, solve))
