@@ -76,4 +76,4 @@ def solve_conic_qp(
         working_set=solution.working_set[:linear],
         ray=ray if claim is Status.UNBOUNDED else None,
     )
-    return deliver(result, options, watch), found.slopes
+    return deliver(result, options["print_level"], watch), found.slopes

@@ -229,7 +229,8 @@ def as_block(name: str, constraint: Any, n: int) -> tuple[Matrix, Vector, Vector
     else:
         raise TypeError(f"{name} must be a LinearConstraint, not {type(constraint).__name__}")
     A = as_matrix(f"{name}.A", A, n)
-    return A, *as_sides(name, lower, upper, A.shape[0])
+    lower, upper = as_sides(name, lower, upper, A.shape[0])
+    return A, lower, upper
 
 
 def as_rows(constraints: Any, n: int) -> tuple[Matrix, Vector, Vector]:
@@ -266,10 +267,8 @@ def _is_one_triple(constraints: Any) -> bool:
 def as_problem(H: Any, c: Any, bounds: Any, constraints: Any, integrality: Any = None) -> QuadraticProblem:
     c = as_vector("c", c)
     n = c.size
-    return QuadraticProblem(
-        None if H is None else as_hessian("H", H, n),
-        c,
-        *as_rows(constraints, n),
-        *as_bounds(bounds, n),
-        None if integrality is None else as_integrality(integrality, n),
-    )
+    H = None if H is None else as_hessian("H", H, n)
+    A, row_lower, row_upper = as_rows(constraints, n)
+    lower, upper = as_bounds(bounds, n)
+    kinds = None if integrality is None else as_integrality(integrality, n)
+    return QuadraticProblem(H, c, A, row_lower, row_upper, lower, upper, kinds)

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from misqp.api.fast_qp import ProblemView
 from misqp.api.inputs import as_number, as_problem, as_vector
-from misqp.api.qp_result import careful_solver, checked_result, deliver, plain_result
+from misqp.api.qp_result import careful_solver, checked_result, deliver, view_of
 from misqp.api.quadratic_constraint import take_quadratics
 from misqp.core.options import Options, OptionsLike
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.watch import Watch
 from misqp.qp.solve import Side, WarmStart, set_start
+
+_DEFAULTS = Options()
 
 
 def solve_qp(
@@ -83,7 +84,7 @@ def solve_qp(
     >>> solve_qp([[2, 0], [0, 2]], [0, 0], constraints=LinearConstraint([1, 1], lb=1)).x.round(6)
     array([0.5, 0.5])
     """
-    settings = Options(options)
+    settings = _DEFAULTS if options is None else Options(options)
     watch = Watch(settings["time_limit"])
     constraints, quadratics = take_quadratics(constraints, c)
     problem, constant = as_problem(H, c, bounds, constraints), as_number("constant", constant)
@@ -96,8 +97,9 @@ def solve_qp(
     solver = careful_solver(problem, settings, watch)
     if point is not None or start is not None:
         set_start(solver, point, start)
-    status, view = solver.optimise(settings["iteration_limit"], start is not None), ProblemView(problem, constant)
-    return deliver(plain_result(solver, view) or checked_result(solver, status, view, settings, watch), settings, watch)
+    status, view = solver.optimise(settings["iteration_limit"], start is not None), view_of(problem, constant)
+    result = view.plain_optimum(solver) or checked_result(solver, status, view, settings, watch)
+    return deliver(result, settings["print_level"], watch)
 
 
 def _as_warm_start(earlier: Any, problem: QuadraticProblem) -> WarmStart:

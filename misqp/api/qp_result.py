@@ -19,13 +19,13 @@ from misqp.qp.solver import QPSolver
 _CONFLICTS_NAMED = 6
 
 
-def careful_solver(problem: QuadraticProblem, options: Options, watch: Watch) -> QPSolver:
-    return QPSolver(problem, watch, options["factorization"], options["qp_accuracy"], 0, None, True)
+def careful_solver(problem: QuadraticProblem, options: Options, watch: Watch, slots: int = 0) -> QPSolver:
+    return QPSolver(problem, watch, options["factorization"], options["qp_accuracy"], slots, None, True)
 
 
-def plain_result(solver: QPSolver, view: ProblemView) -> OptimizeResult | None:
-    """The result of a run that has ended at an optimum in no doubt. Any other needs `checked_result`."""
-    return view.plain_optimum(solver, _PLAIN_OPTIMUM, verdict.FEASIBLE)
+def view_of(problem: QuadraticProblem, constant: float) -> ProblemView:
+    """Its `plain_optimum` is the result of most runs. Any other needs `checked_result`."""
+    return ProblemView(problem, constant, _PLAIN_OPTIMUM, verdict.FEASIBLE)
 
 
 def checked_result(
@@ -47,8 +47,8 @@ def checked_result(
     return _report(problem, solution, violation if solution.x is first.x else verdict.check_point(problem, solution.x))
 
 
-def deliver(result: OptimizeResult, options: Options, watch: Watch) -> OptimizeResult:
-    if options["print_level"]:
+def deliver(result: OptimizeResult, print_level: int, watch: Watch) -> OptimizeResult:
+    if print_level:
         guess = f", from a guess of {result.nit_interior} interior-point ones" if result.nit_interior else ""
         print(f"{result.status}: objective {result.fun:.10g} after {result.nit} iterations{guess}. {result.message}")
     if watch.interrupted:

@@ -10,16 +10,16 @@ from scipy.optimize import OptimizeResult
 
 from misqp.api.conic import ConicConstraints
 from misqp.api.conic_qp import solve_conic_qp
-from misqp.api.fast_qp import ProblemView
 from misqp.api.inputs import as_number, as_problem, as_sides, as_vector
 from misqp.api.miqp import solve_checked
 from misqp.api.ordered_sets import take_sets
-from misqp.api.qp_result import careful_solver, checked_result, deliver, plain_result
+from misqp.api.qp_result import careful_solver, checked_result, deliver, view_of
 from misqp.api.quadratic_constraint import take_quadratics
 from misqp.core.options import Options, OptionsLike
 from misqp.core.problem import Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
+from misqp.qp.continuation import Continuation
 from misqp.qp.solver import QPSolver
 
 # After any other end, the working set is no start for the next solve.
@@ -66,15 +66,21 @@ class QP:
     ) -> None:
         self._options = Options(options)
         self._time_limit, self._iteration_limit = self._options["time_limit"], self._options["iteration_limit"]
+        self._print_level = self._options["print_level"]
         constraints, self._sets = take_sets(constraints, c)
         constraints, quadratics = take_quadratics(constraints, c)
         self._problem = deepcopy(as_problem(H, c, bounds, constraints, integrality))
         self._conic = ConicConstraints.of(deepcopy(quadratics), self._problem.n) if quadratics else None
         self._constant = as_number("constant", constant)
-        self._view = ProblemView(self._problem, self._constant)
         self._is_mixed = integrality is not None or bool(self._sets)
         self._last_x: Vector | None = None
-        self._solver: QPSolver | None = None
+        self._prepare()
+
+    def _prepare(self) -> None:
+        """The parts that a copy cannot share."""
+        self._view = view_of(self._problem, self._constant)
+        self._view.expect_reuse()
+        self._last: Continuation | None = None
         self._turn = Lock()  # The solver runs without the GIL, and has one working set.
 
     def solve(
@@ -110,17 +116,17 @@ class QP:
             On Ctrl-C.
         """
         with self._turn:
-            watch, view, solver = Watch(self._time_limit), self._view, self._solver
+            watch, view, last = Watch(self._time_limit), self._view, self._last
             if not view.overwrite(c, lower, upper, row_lower, row_upper):
                 self._convert_and_overwrite(c, lower, upper, row_lower, row_upper)
-            if solver is not None and solver.restate(self._problem, watch):
-                status = solver.optimise(self._iteration_limit, True)
-                result = plain_result(solver, view) or self._settle(solver, status, watch)
-                if self._solver is solver or result.status in (Status.UNBOUNDED, Status.STOPPED):
-                    return deliver(result, self._options, watch)
+            if last is not None and last.restate(watch):
+                status = last.solver.optimise(self._iteration_limit, True)
+                result = view.plain_optimum(last.solver) or self._settle(last.solver, status, watch)
+                if self._last is last or result.status in (Status.UNBOUNDED, Status.STOPPED):
+                    return deliver(result, self._print_level, watch)
             if self._is_mixed or self._conic is not None:
                 return self._solve_from_last_point(watch)
-            return deliver(self._solve_afresh(watch), self._options, watch)
+            return deliver(self._solve_afresh(watch), self._print_level, watch)
 
     def _convert_and_overwrite(self, c: Any, lower: Any, upper: Any, row_lower: Any, row_upper: Any) -> None:
         problem = self._problem
@@ -132,16 +138,17 @@ class QP:
 
     def _solve_afresh(self, watch: Watch) -> OptimizeResult:
         """The first solve, and one after the data have outgrown their scales or going on has failed."""
-        solver = careful_solver(self._problem, self._options, watch)
+        solver = careful_solver(self._problem, self._options, watch, slots=1)
         # A test of convexity that the watch cuts short says "indefinite", and must not be kept.
-        self._solver = None if watch.expired() else solver
+        self._last = None if watch.expired() else Continuation(solver, self._problem)
         status = solver.optimise(self._iteration_limit, False)
-        return plain_result(solver, self._view) or self._settle(solver, status, watch)
+        return self._view.plain_optimum(solver) or self._settle(solver, status, watch)
 
     def _settle(self, solver: QPSolver, status: Status, watch: Watch) -> OptimizeResult:
         result = checked_result(solver, status, self._view, self._options, watch)
-        if result.status not in _SOUND_ENDS:
-            self._solver = None
+        went_in_circles = result.status is Status.WORK_LIMIT and self._iteration_limit is None
+        if went_in_circles or result.status not in _SOUND_ENDS:
+            self._last = None
         return result
 
     def _solve_from_last_point(self, watch: Watch) -> OptimizeResult:
@@ -160,10 +167,11 @@ class QP:
     def __getstate__(self) -> dict[str, Any]:
         """A copy has the present data, and factors them afresh."""
         with self._turn:
-            return {**vars(self), "_problem": deepcopy(self._problem), "_view": None, "_solver": None, "_turn": None}
+            return {**vars(self), "_problem": deepcopy(self._problem), "_view": None, "_last": None, "_turn": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _turn=Lock(), _view=ProblemView(state["_problem"], state["_constant"]))
+        vars(self).update(state)
+        self._prepare()
 
 
 def _new_sides(

@@ -14,7 +14,7 @@ from misqp.qp.convexity cimport classify, declare_indefinite
 from misqp.qp.error cimport objective_error
 from misqp.qp.factor cimport Change
 from misqp.qp.matrix cimport Matrix, sparse_arrays
-from misqp.qp.scaling cimport equilibrate, scale_new_vectors
+from misqp.qp.scaling cimport equilibrate
 from misqp.qp.start cimport match_sides_to_bounds, start_cold
 
 from numpy import float64, int8
@@ -364,16 +364,6 @@ cdef class QPSolver:
             self.started = True
         else:
             self.adopt(<signed char*>scratch.borrow(working_set, self.model.size, 1), scaled_x, scaled_y)
-
-    def restate(self, problem, Watch watch not None):
-        """Take the costs and sides of a problem with the same H and A, and count iterations from zero.
-
-        Returns whether the scales still suit. If not, the tolerances mean little, and a new solver is called for.
-        """
-        self.model.read_vectors(problem)
-        self.model.watch = watch
-        self.iterations = self.interior_iterations = self.point.iterations = 0
-        return scale_new_vectors(self.model)
 
     def optimise(self, iteration_limit, bint warm):
         """Run to the end, from an interior-point guess where that pays, and return the status.

@@ -19,7 +19,8 @@ from tests.qp.planted import plant
 def test_a_plain_optimum_is_the_long_ways_result_in_every_field(monkeypatch):
     problems = [plant(np.random.default_rng(seed)) for seed in range(100)]
     quick = [problem.solve(constant=2.5) for problem in problems]
-    monkeypatch.setattr("misqp.api.qp.plain_result", lambda *_: None)
+    # No violation is below −1, so this view finds nothing plain.
+    monkeypatch.setattr("misqp.api.qp.view_of", lambda problem, constant: ProblemView(problem, constant, None, -1))
     for problem, result in zip(problems, quick, strict=True):
         expected = problem.solve(constant=2.5)
         assert type(result) is type(expected)
@@ -37,7 +38,7 @@ def test_a_plain_optimum_is_held_against_the_callers_rows(side, plain):
 
     solver = qp_result.careful_solver(problem(1.0), Options(), Watch())
     assert solver.optimise(10, False) is Status.OPTIMAL
-    assert (qp_result.plain_result(solver, ProblemView(problem(side), 0.0)) is not None) == plain
+    assert (qp_result.view_of(problem(side), 0.0).plain_optimum(solver) is not None) == plain
 
 
 @pytest.mark.parametrize(

@@ -113,6 +113,13 @@ def test_limits_apply_to_each_solve_and_the_next_goes_on():
     assert results[-1].x == pytest.approx(solve_qp(np.eye(20), c, constraints=rows).x)
 
 
+@pytest.mark.parametrize(("slide", "iterations"), [(0, 0), (1, 4)])
+def test_a_working_set_that_slides_along_is_not_kept(slide, iterations):
+    qp, pulls = QP(np.eye(20) + 0.01, np.zeros(20), constraints=(np.eye(20), -1, 1)), np.tile([-3.0, 0, 0, 0, 0], 4)
+    counts = [qp.solve(np.roll(pulls, slide * step) * (1 + 0.1 * step)).nit for step in range(6)]
+    assert counts[2:] == [iterations] * 4
+
+
 def test_an_indefinite_problem_stays_local():
     qp = QP([[-1]], [0.5], bounds=Bounds(-1, 1))
     assert [(each.status, *each.x) for each in (qp.solve(), qp.solve(c=[-3]))] == [

@@ -4,13 +4,14 @@ import os
 import pickle
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint
 
-from misqp import QP
+from misqp import solve_qp
 from misqp.core.kernels import INSTRUCTION_SET
 from tests.qp.planted import Planted
 
@@ -54,13 +55,10 @@ def test_blocked_updates_take_the_steps_of_the_sparse_factor(n):
     """Bounds enter and leave here, so the factor grows and shrinks while updates wait."""
     problem, rng = strictly_convex(n), np.random.default_rng(0)
     rows = LinearConstraint(problem.A[:9], problem.lower[n : n + 9], problem.upper[n : n + 9])
-    dense, sparse = (
-        QP(problem.H, problem.c, bounds=Bounds(-2.5, 2.5), constraints=rows, options={"factorization": name})
-        for name in ("dense", "sparse")
-    )
-    dense.solve(), sparse.solve()
+    solve = partial(solve_qp, problem.H, bounds=Bounds(-2.5, 2.5), constraints=rows)
+    found = solve(problem.c)
     for _ in range(4):
-        c = -problem.H @ (1.3 * rng.normal(size=n))
-        found, expected = dense.solve(c), sparse.solve(c)
+        c, start = -problem.H @ (1.3 * rng.normal(size=n)), {"working_set": found.working_set}
+        found, expected = (solve(c, warm_start=start, options={"factorization": name}) for name in ("dense", "sparse"))
         assert found.x == pytest.approx(expected.x, abs=1e-8)
         assert 10 < found.nit == pytest.approx(expected.nit, rel=0.15)

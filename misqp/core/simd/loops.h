@@ -113,17 +113,38 @@ KERNEL void NAMED(multiply)(int rows, int n, const double *M, size_t stride, con
         FOR_PACKS(0, n, Pack value = LOAD(x); FOR_FOUR(r) sum[r] = pack_fma(LOAD(M + r * stride), value, sum[r]));
         pack_sums(sum[0], sum[1], sum[2], sum[3], y + first);
     }
-    for (; first < rows; first++, M += stride) y[first] = NAMED(dot)(n, M, x);
+    if (first + 1 == rows) {
+        y[first] = NAMED(dot)(n, M, x);
+    } else if (first < rows) {
+        const double *last = M + (rows - first - 1) * stride;
+        Pack zero = pack_of(0.0), a = zero, b = zero, c = zero;
+        double sums[4];
+        FOR_PACKS(0, n, Pack value = LOAD(x); a = pack_fma(LOAD(M), value, a); b = pack_fma(LOAD(M + stride), value, b);
+                  c = pack_fma(LOAD(last), value, c));
+        pack_sums(a, b, c, c, sums);
+        y[first] = sums[0], y[first + 1] = sums[1], y[rows - 1] = sums[2];
+    }
+}
+
+HELPER void NAMED(add_term)(int packs, int last, double weight, const double *row, Pack *sum) {
+    FOR_FOUR(p) if (p < packs)
+        sum[p] = pack_fma(pack_of(weight), pack_load(row + 8 * p, p + 1 < packs ? 8 : last), sum[p]);
 }
 
 /* y += Σ weight[k] row[k], on a strip of columns from `start` that stays in registers. Its last pack has `last`. */
 HELPER void NAMED(add_to_strip)(int packs, int last, ptrdiff_t start, int terms, const double *const *row,
                                 const double *weight, double *y) {
     Pack zero = pack_of(0.0), sum[4] = {zero, zero, zero, zero};
-    for (int k = 0; k < terms; k++) {
-        Pack a = pack_of(weight[k]);
-        FOR_FOUR(p) if (p < packs) sum[p] = pack_fma(a, pack_load(row[k] + start + 8 * p, p + 1 < packs ? 8 : last), sum[p]);
+    int k = 0;
+    if (packs <= 2) {
+        /* A narrow strip would wait for each addition, so the odd terms get sums of their own. */
+        for (; k + 2 <= terms; k += 2) {
+            NAMED(add_term)(packs, last, weight[k], row[k] + start, sum);
+            NAMED(add_term)(packs, last, weight[k + 1], row[k + 1] + start, sum + 2);
+        }
+        sum[0] = pack_add(sum[0], sum[2]), sum[1] = pack_add(sum[1], sum[3]);
     }
+    for (; k < terms; k++) NAMED(add_term)(packs, last, weight[k], row[k] + start, sum);
     FOR_FOUR(p) if (p < packs) {
         const ptrdiff_t i = start + 8 * p;
         const int count = p + 1 < packs ? 8 : last;
