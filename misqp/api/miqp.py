@@ -13,6 +13,7 @@ from misqp.api.conic import ConicConstraints
 from misqp.api.inputs import as_number, as_problem, as_vector
 from misqp.api.ordered_sets import solve_with_sets, take_sets
 from misqp.api.quadratic_constraint import take_quadratics
+from misqp.api.workers import as_threads
 from misqp.convex import mixed
 from misqp.core.options import Options, OptionsLike
 from misqp.core.problem import QuadraticProblem, Vector
@@ -38,6 +39,7 @@ def solve_miqp(
     callback: Callable[[OptimizeResult], object] | None = None,
     options: OptionsLike = None,
     constant: float = 0.0,
+    workers: int | None = None,
 ) -> OptimizeResult:
     """Minimise ½xᵀHx + cᵀx + constant under bounds and linear constraints, with some variables whole.
 
@@ -67,6 +69,9 @@ def solve_miqp(
     constant : float, optional
         The objective's constant term. ``fun`` and ``mip_dual_bound`` include it, and the gap is relative to the whole
         objective. Give it for a sum of squares or a penalty, whose other terms can be far larger than their sum.
+    workers : int, optional
+        The threads that search a large tree; -1 is one a core. The result is the same for any number. A model with a
+        `QuadraticConstraint` uses one.
 
     Returns
     -------
@@ -99,7 +104,7 @@ def solve_miqp(
     >>> solve_miqp([[2, 0], [0, 4]], [0, 0], integrality=1, constraints=LinearConstraint([1, 1], lb=2.5)).x
     array([2., 1.])
     """
-    store = Options(options)
+    store, threads = Options(options), as_threads(workers)
     watch = Watch(store["time_limit"])
     constraints, sets = take_sets(constraints, c)
     constraints, quadratics = take_quadratics(constraints, c)
@@ -107,7 +112,15 @@ def solve_miqp(
     conic = ConicConstraints.of(quadratics, problem.n) if quadratics else None
     constant = as_number("constant", constant)
     return solve_checked(
-        problem, store, watch=watch, x0=x0, callback=callback, constant=constant, sets=sets, conic=conic
+        problem,
+        store,
+        watch=watch,
+        x0=x0,
+        callback=callback,
+        constant=constant,
+        sets=sets,
+        conic=conic,
+        workers=threads,
     )
 
 
@@ -121,6 +134,7 @@ def solve_checked(
     constant: float = 0.0,
     sets: Sequence[OrderedSet] = (),
     conic: ConicConstraints | None = None,
+    workers: int = 1,
 ) -> OptimizeResult:
     """`solve_miqp` on checked data."""
     store = Options(options)
@@ -129,9 +143,9 @@ def solve_checked(
     watch = watch or Watch(store["time_limit"])
     x0 = None if x0 is None else as_vector("x0", x0, problem.n)
     if sets:
-        without_sets = partial(solve_checked, watch=watch, constant=constant, conic=conic)
+        without_sets = partial(solve_checked, watch=watch, constant=constant, conic=conic, workers=workers)
         return solve_with_sets(without_sets, problem, sets, store, watch, x0, callback)
-    settings = Settings.of(store)
+    settings = Settings.of(store, workers)
     # Whoever loosens the gap has chosen speed, and gets the plain relative gap.
     settings = replace(settings, constant=constant, lost_constant=settings.mip_rel_gap <= DEFAULTS.mip_rel_gap)
     relay = None if callback is None else _relay(callback, constant)

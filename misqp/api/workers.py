@@ -76,6 +76,19 @@ class ExecutorMap(Map):
                 future.cancel()
 
 
+def as_threads(workers: Any) -> int:
+    """The number of threads for a `workers` argument that can mean nothing else."""
+    if workers is None:
+        return 1
+    if not isinstance(workers, Integral) or isinstance(workers, bool):
+        raise TypeError(f"workers must be a whole number of threads, not {type(workers).__name__}")
+    if (count := int(workers)) == -1:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if count < 1:
+        raise ValueError(f"workers is {count}; it must be at least 1, or -1 for one thread a core")
+    return count
+
+
 @contextmanager
 def open_map(workers: Any) -> Iterator[Map]:
     """The `Map` for a `workers` argument. Threads that it starts end with it; a caller's own pool is left running."""
@@ -83,7 +96,7 @@ def open_map(workers: Any) -> Iterator[Map]:
     if workers is None:
         yield Map()
     elif isinstance(workers, Integral) and not isinstance(workers, bool):
-        with _threads(int(workers)) as threads:
+        with _threads(as_threads(workers)) as threads:
             yield threads
     elif isinstance(workers, Executor):
         yield ExecutorMap(workers)
@@ -104,12 +117,10 @@ def open_map(workers: Any) -> Iterator[Map]:
 
 @contextmanager
 def _threads(count: int) -> Iterator[Map]:
-    if count < 1 and count != -1:
-        raise ValueError(f"workers is {count}; it must be at least 1, or -1 for one thread a core")
     if count == 1:
         yield Map()
         return
-    executor = ThreadPoolExecutor(os.cpu_count() if count == -1 else count, thread_name_prefix="misqp")
+    executor = ThreadPoolExecutor(count, thread_name_prefix="misqp")
     try:
         yield ExecutorMap(executor)
     finally:

@@ -8,6 +8,7 @@ import threading
 import time
 from typing import Self
 
+from misqp.api.workers import as_threads
 from misqp.cli.codes import ExitCode
 from misqp.core.options import Options
 from misqp.core.status import Status
@@ -29,9 +30,19 @@ def add_option_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("solver options")
     group.add_argument("--time-limit", metavar="SECONDS", help="stop after this long, with the best point so far")
     group.add_argument(
+        "--workers", type=_threads, metavar="N", help="threads for a long search, -1 for one a core; same answer"
+    )
+    group.add_argument(
         "--option", action="append", default=[], metavar="NAME=VALUE", help="such as mip_rel_gap=1e-6; may be repeated"
     )
     group.add_argument("--options-file", metavar="FILE", help="one option a line, between the lines Begin and End")
+
+
+def _threads(text: str) -> int:
+    try:
+        return as_threads(int(text))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of threads: give 1 or more, or -1") from None
 
 
 def options_of(arguments: argparse.Namespace) -> Options:

@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _solve(data: Data, arguments: argparse.Namespace, options: Options) -> Any:
     moments, index = data.moments, data.index
     keywords = given(arguments, *LIMITS, *GOALS, *TRADING, "points")
-    keywords["options"] = options
+    keywords |= {"options": options, "workers": arguments.workers}
     is_trading = bool(given(arguments, "holdings", "cash"))
     if index is not None and not is_trading and not given(arguments, "risk_aversion", "max_risk"):
         yearly = moments.returns * moments.periods_per_year  # For min_return. The best weights stay the same.

@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
         ProgressLine("solving", shown=not options["print_level"]) as line,
         redirect_stdout(sys.stderr if arguments.json else sys.stdout),
     ):
-        result, report = solve_file(arguments.file, options, line)
+        result, report = solve_file(arguments.file, options, arguments.workers, line)
     try:
         if arguments.output is not None:
             _write(arguments.output, report)
@@ -72,7 +72,9 @@ def _timed(solve: Callable[[], OptimizeResult]) -> tuple[OptimizeResult, float]:
     return result, time.perf_counter() - started
 
 
-def _solve_nl(path: str, options: Options, _: ProgressLine) -> tuple[OptimizeResult, dict[str, Any]]:
+def _solve_nl(
+    path: str, options: Options, workers: int | None, _: ProgressLine
+) -> tuple[OptimizeResult, dict[str, Any]]:
     """Formulas can take a while to read, so the time limit covers that too."""
     watch = Watch(options["time_limit"])
     file = NlFile(path)
@@ -85,9 +87,11 @@ def _solve_nl(path: str, options: Options, _: ProgressLine) -> tuple[OptimizeRes
     return result, _size(model, len(model.row_names)) | _outcome(result, model.variable_names, seconds)
 
 
-def _solve_mps(path: str, options: Options, line: ProgressLine) -> tuple[OptimizeResult, dict[str, Any]]:
+def _solve_mps(
+    path: str, options: Options, workers: int | None, line: ProgressLine
+) -> tuple[OptimizeResult, dict[str, Any]]:
     model = read_mps(path)
-    result, seconds = _timed(lambda: _solve(model, options, line))
+    result, seconds = _timed(lambda: _solve(model, options, workers, line))
     result.message = _with_names(result.message, model)
     if result.feasible:
         result.fun = model.objective(result.x)
@@ -96,7 +100,7 @@ def _solve_mps(path: str, options: Options, line: ProgressLine) -> tuple[Optimiz
     return result, _size(model, _row_count(model)) | _outcome(result, model.variable_names, seconds)
 
 
-def _solve(model: MpsModel, options: Options, line: ProgressLine) -> OptimizeResult:
+def _solve(model: MpsModel, options: Options, workers: int | None, line: ProgressLine) -> OptimizeResult:
     data: dict[str, Any] = {"bounds": model.bounds, "constraints": model.constraints, "constant": model.constant}
     if not model.integrality.any() and not isinstance(model.constraints, list):
         return solve_qp(model.H, model.c, options=options, **data)
@@ -104,7 +108,9 @@ def _solve(model: MpsModel, options: Options, line: ProgressLine) -> OptimizeRes
     def show(better: OptimizeResult) -> None:
         line.text = f"best {model.objective(better.x):.8g}, found at node {better.mip_node_count}"
 
-    return solve_miqp(model.H, model.c, integrality=model.integrality, callback=show, options=options, **data)
+    return solve_miqp(
+        model.H, model.c, integrality=model.integrality, callback=show, options=options, workers=workers, **data
+    )
 
 
 def _row_count(model: MpsModel) -> int:

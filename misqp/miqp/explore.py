@@ -4,6 +4,7 @@ from math import inf
 
 from misqp.core.problem import Vector
 from misqp.core.status import Status
+from misqp.miqp.parallel import FIRST_LOOK, Lanes, work_before_division
 from misqp.miqp.progress import TABLE, Progress
 from misqp.miqp.relaxation import Relaxation
 from misqp.miqp.settings import Callback, Solution
@@ -24,6 +25,8 @@ def explore(
         search.run()
     except KeyboardInterrupt as interrupt:
         relaxation.watch.abort(interrupt)
+    finally:
+        search.close_lanes()
     relaxation.watch.reraise()
     solution = search.solution()
     search.progress.summary(solution)
@@ -40,15 +43,35 @@ class _Search:
         self.listening = callback is not None or settings.print_level >= TABLE
         self.announced = 0
         self.tree = Tree(relaxation)
+        self.lanes: Lanes | None = None
+        self.next_look: int | None = FIRST_LOOK  # the work at which to think of dividing the tree among lanes
 
     def run(self) -> None:
         self.announce()
         while not self.is_over():
             if 0 <= self.relaxation.restart_at <= self.relaxation.nodes:
                 self.restart()
-            pause = self.relaxation.restart_at if self.relaxation.restart_at >= 0 else NO_LIMIT
-            self.tree.run(min(pause, self.node_limit), self.progress.due, self.listening)
+            if self.next_look is not None and self.tree.work >= self.next_look:
+                self.consider_division()
+            self.advance()
             self.announce()
+
+    def advance(self) -> None:
+        if self.lanes is not None:
+            return self.lanes.advance(self.node_limit)
+        pause = self.relaxation.restart_at if self.relaxation.restart_at >= 0 else NO_LIMIT
+        self.tree.run(min(pause, self.node_limit), self.progress.due, self.listening, self.next_look)
+
+    def consider_division(self) -> None:
+        wait = work_before_division(self.relaxation, self.tree)
+        self.next_look = self.tree.work + wait if wait else None
+        if wait == 0:
+            self.lanes = Lanes(self.relaxation, self.tree)
+
+    def close_lanes(self) -> None:
+        if self.lanes is not None:
+            self.lanes.close()
+            self.lanes = None
 
     def is_over(self) -> bool:
         tree, relaxation = self.tree, self.relaxation
@@ -62,8 +85,9 @@ class _Search:
         if new is None:
             self.tree.leave_node()
         else:
+            self.close_lanes()
             new.nodes, new.known_bound = old.nodes, max(new.known_bound, self.bound())
-            self.relaxation, self.tree = new, Tree(new)
+            self.relaxation, self.tree, self.next_look = new, Tree(new), FIRST_LOOK
 
     def announce(self) -> None:
         if not self.listening:

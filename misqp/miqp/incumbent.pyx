@@ -48,6 +48,23 @@ cdef class Incumbent:
     def is_proved_by(self, double bound):
         return bound >= self.settled
 
+    def replica(self):
+        cdef Incumbent twin = Incumbent(self.n, self.relative_gap, self.constant, self.careful, self.absolute_gap)
+        twin.follow(self)
+        return twin
+
+    def follow(self, Incumbent leader not None):
+        """Take the rules of a replica's leader, and its point if that is better."""
+        self.step, self.base, self.floor, self.ceiling = leader.step, leader.base, leader.floor, leader.ceiling
+        self.doubts_left = leader.doubts_left
+        take_better(self, leader)
+
+    def absorb(self, Incumbent replica not None, long doubts):
+        """Take a replica's point if that is better, and note what it has ruled out and how often it was in doubt."""
+        self.discarded = fmin(self.discarded, replica.discarded)
+        self.doubts_left -= doubts
+        take_better(self, replica)
+
     cdef bint offer(self, const double* x, double objective, double terms=0) noexcept nogil:
         if not objective < fmin(self.objective, self.ceiling):
             return False
@@ -101,3 +118,11 @@ cdef class Incumbent:
         self.settled = fmin(self.settled, fmin(self.cutoff - self.margin, target))
         if not (self.careful and self.step > 0):
             self.settled = fmin(self.settled, self.objective - QP_ACCURACY * size)
+
+
+cdef void take_better(Incumbent incumbent, Incumbent other) noexcept:
+    if other.objective < incumbent.objective:
+        memcpy(incumbent.x, other.x, incumbent.n * sizeof(double))
+        incumbent.objective, incumbent.resolution, incumbent.margin = other.objective, other.resolution, other.margin
+        incumbent.count += 1
+    incumbent.update_cutoff()

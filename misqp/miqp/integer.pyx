@@ -2,6 +2,7 @@
 
 from libc.limits cimport LONG_MAX
 from libc.math cimport INFINITY, fabs, floor, isinf, rint
+from libc.string cimport memcpy
 
 from misqp.core.arena cimport Arena, copy_to_array
 from misqp.miqp.branching cimport Brancher, Split
@@ -39,6 +40,7 @@ cdef class IntegerRelaxation(Relaxation):
     cdef Pseudocosts pseudocosts
     cdef Brancher brancher
     cdef Heuristics heuristics
+    cdef tuple briefing  # of a replica: the pseudo-costs and the heuristics' record with which its turn began
     cdef object monitor
     cdef bint fixes_by_multipliers, exhausted
     cdef long warm_limit, warm_streak, counted, processed, failures
@@ -84,6 +86,28 @@ cdef class IntegerRelaxation(Relaxation):
     def close(self):
         """Take note that no point is left below the cut-off."""
         self.exhausted = self.domain.empty = True
+
+    def root_replica(self, check, watch, int slots):
+        """A replica of the subproblem, at the root."""
+        self.reset()
+        return self.subproblem.replica(check, watch, slots)
+
+    def brief(self, IntegerRelaxation replica not None):
+        if replica.briefing is None:
+            memcpy(replica.root_value, self.root_value, self.model.n * sizeof(double))
+            memcpy(replica.root_multiplier, self.root_multiplier, self.model.n * sizeof(double))
+            replica.root_bound = self.root_bound
+        replica.exhausted |= self.exhausted
+        replica.briefing = self.pseudocosts.table.copy(), None if self.heuristics is None else self.heuristics.record
+        replica.pseudocosts.table[:] = self.pseudocosts.table
+        if self.heuristics is not None:
+            replica.heuristics.take_record(self.heuristics.record)
+
+    def absorb(self, IntegerRelaxation replica not None):
+        table, record = replica.briefing
+        self.pseudocosts.table[:] += replica.pseudocosts.table - table
+        if self.heuristics is not None:
+            self.heuristics.take_record(self.heuristics.record + replica.heuristics.record - record)
 
     cdef void reset(self) noexcept nogil:
         cdef int t, j

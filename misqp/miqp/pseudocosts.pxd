@@ -15,8 +15,9 @@ cdef struct Record:
 
 cdef class Pseudocosts:
     cdef Arena arena
+    cdef readonly object table  # all records as one array, in which experience can be added up
     cdef Record* records  # two for each original variable, so that they outlast presolve
-    cdef Record total
+    cdef Record* total
 
     cdef void add_gain(self, int variable, int way, double gain, double distance) noexcept nogil
     cdef void add_trial(self, int variable, int way, int inferences, bint closed) noexcept nogil

@@ -5,6 +5,8 @@ The score is the hybrid of Achterberg and Berthold, "Hybrid branching": gains fi
 
 from libc.math cimport sqrt
 
+from numpy import zeros
+
 # A gain below this share of the average counts as that much, so that the other side of a product still matters.
 cdef double LEAST_GAIN = 1e-3
 cdef double CLOSURE_WEIGHT = 1e-2
@@ -14,7 +16,9 @@ cdef double INFERENCE_WEIGHT = 1e-4
 cdef class Pseudocosts:
     def __init__(self, int n):
         self.arena = Arena()
-        self.records = <Record*>self.arena.allocate(2 * n, sizeof(Record))
+        self.table = zeros((2 * n + 1) * (sizeof(Record) // sizeof(double)))
+        self.records = <Record*>self.arena.borrow_doubles(self.table, len(self.table))
+        self.total = self.records + 2 * n
 
     cdef void add_gain(self, int variable, int way, double gain, double distance) noexcept nogil:
         cdef Record* record = &self.records[2 * variable + way]
@@ -36,7 +40,7 @@ cdef class Pseudocosts:
     cdef double estimate(self, int variable, int way, double distance) noexcept nogil:
         cdef const Record* record = &self.records[2 * variable + way]
         if record.gains == 0:
-            record = &self.total
+            record = self.total
         return distance * (record.gain / record.gains if record.gains else 1)
 
     cdef double experience(self, int variable) noexcept nogil:

@@ -31,6 +31,29 @@ cdef class Relaxation:
     def successor(self):
         """A relaxation with the same incumbent, on which to start a new tree; or None to go on with the present one."""
 
+    # A subclass that fills in these five can be searched by several threads. The relaxation itself then processes no
+    # more nodes. It stays with the calling thread, and passes on to each replica what the others have learnt.
+
+    @property
+    def size(self):
+        """What the time of an iteration grows with, as a QP's does with its variables and rows. 0 allows no replica."""
+        return 0
+
+    @property
+    def footprint(self):
+        """The bytes that a replica takes, roughly."""
+        raise NotImplementedError
+
+    def replica(self, Watch watch, int number):
+        """A relaxation with the same root and an incumbent of its own, which shares nothing that either writes to."""
+        raise NotImplementedError
+
+    def brief(self, replica):
+        """Bring a replica up to date before its turn. Its incumbent is seen to."""
+
+    def absorb(self, replica):
+        """Learn from a replica's turn."""
+
     cdef void reset(self) noexcept nogil:
         pass
 

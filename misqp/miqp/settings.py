@@ -82,7 +82,9 @@ class Settings:
     monitor
         Called after every node. It implies `plain`.
     print_level
-        1 prints a summary, 2 a progress table too, and 3 a line for every node.
+        1 prints a summary, 2 a progress table too, and 3 a line for every node, or for every turn of a lane.
+    workers
+        The threads that search a large tree. Nothing but the time depends on it.
     """
 
     branching_rule: str = "auto"
@@ -108,6 +110,7 @@ class Settings:
     plain: bool = False
     monitor: Callable[[NodeReport], None] | None = None
     print_level: int = 0
+    workers: int = 1
 
     def textbook(self) -> Self:
         """These settings with all that `plain` implies."""
@@ -115,7 +118,7 @@ class Settings:
         return replace(self, plain=True, cuts=False, heuristics=False, structure=False, without=without)
 
     @classmethod
-    def of(cls, options: Options) -> Self:
+    def of(cls, options: Options, workers: int = 1) -> Self:
         """The settings of a search that the user asked for directly."""
         return cls(
             branching_rule=options["branching_rule"],
@@ -128,6 +131,7 @@ class Settings:
             tolerance=options["qp_accuracy"],
             seed=options["seed"],
             print_level=options["print_level"],
+            workers=workers,
         )
 
     @classmethod

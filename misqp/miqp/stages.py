@@ -4,8 +4,10 @@ Most problems end within the first stage, and never pay for cuts. The others bri
 second, which begins again whenever better incumbents have let its root fix many integers.
 """
 
+from copy import copy
 from dataclasses import replace
 from math import inf
+from typing import Self
 
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.watch import Watch
@@ -35,6 +37,10 @@ FIRST_STAGE_NODES, FIRST_STAGE_WORK = 100, 100_000
 RESTART_SHARE, RESTART_GROWTH = 0.3, 1.25
 # Snapshots of the factor, from which open nodes start warm.
 SNAPSHOT_BYTES, MOST_SNAPSHOTS = 32e6, 32
+# A replica's open nodes lose their snapshots at the end of each turn, so it has use for fewer.
+REPLICA_SNAPSHOT_BYTES = 8e6
+# This many entries of H and A cost an iteration as much as one more variable does.
+ENTRIES_PER_VARIABLE = 50
 
 
 class BranchAndCut:
@@ -95,8 +101,13 @@ class BranchAndCut:
         return model if Part.PRESOLVE in self.settings.without else presolve(model, self.watch)
 
     def subproblem(self, model: MixedProblem) -> Subproblem:
-        slots = int(SNAPSHOT_BYTES / (8 * min(model.n, 2000) * model.n + 64 * model.rows.count + 1))
-        return Subproblem(model, self.check, self.watch, self.settings, max(2, min(slots, MOST_SNAPSHOTS)))
+        return Subproblem(model, self.check, self.watch, self.settings, _snapshots(model, SNAPSHOT_BYTES))
+
+    def replica(self, watch: Watch) -> Self:
+        twin, original = copy(self), self.check.original
+        twin.watch, twin.pseudocosts = watch, Pseudocosts(original.n)
+        twin.check = SolutionCheck(original, self.check.incumbent.replica())
+        return twin
 
     def search_neighbourhood(self, neighbourhood: MixedProblem, node_limit: int) -> int:
         model = presolve(neighbourhood, self.watch)
@@ -126,6 +137,24 @@ class Stage(IntegerRelaxation):
     def lift(self, x: Vector) -> Vector:
         return x if self.search.switches is None else self.search.switches.restrict(x)
 
+    @property
+    def size(self) -> int:
+        """Convex terms may call Python."""
+        if self.search.check.terms is not None:
+            return 0
+        model = self.subproblem.model
+        return model.n + model.rows.count + self.subproblem.entries // ENTRIES_PER_VARIABLE
+
+    @property
+    def footprint(self) -> float:
+        model, solver = self.subproblem.model, self.subproblem.solver
+        factor = 60 * self.subproblem.entries + 200 * (model.n + model.rows.count) if solver.sparse else 8 * model.n**2
+        return (_snapshots(model, REPLICA_SNAPSHOT_BYTES) + 3) * factor + 24 * self.subproblem.entries + 1e4
+
+    def replica(self, watch: Watch, number: int) -> Self:
+        search, slots = self.search.replica(watch), _snapshots(self.subproblem.model, REPLICA_SNAPSHOT_BYTES)
+        return type(self)(search, self.root_replica(search.check, watch, slots))
+
     def successor(self) -> Relaxation | None:
         model, next_look = self.narrowed(), int(RESTART_GROWTH * self.nodes) + 1
         lattice = self.search.lattice
@@ -144,3 +173,8 @@ class Stage(IntegerRelaxation):
         following.iterations += self.iterations
         following.restart_at = -1 if Part.RESTARTS in self.settings.without else next_look
         return following if following.convex else None
+
+
+def _snapshots(model: MixedProblem, room: float) -> int:
+    slots = int(room / (8 * min(model.n, 2000) * model.n + 64 * model.rows.count + 1))
+    return max(2, min(slots, MOST_SNAPSHOTS))

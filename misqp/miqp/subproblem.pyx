@@ -105,6 +105,10 @@ cdef class Subproblem:
         self.solver.get_working_set(self.states)
         return copy_to_array(self.states, self.n + self.model.rows.count, int8)
 
+    @property
+    def entries(self):
+        return self.model.H.size + self.model.rows.size
+
     def successor(self, MixedProblem model not None, working_set):
         """A subproblem on a changed model, which starts from a working set and takes over the bound and the work."""
         cdef Subproblem following = Subproblem(model, self.check, self.watch, self.settings, self.slots)
@@ -113,6 +117,19 @@ cdef class Subproblem:
         following.bound = self.bound
         following.inherited_iterations = self.inherited_iterations + self.solver.iterations
         return following
+
+    def replica(self, SolutionCheck check not None, Watch watch not None, int slots):
+        """A subproblem for another thread. Call it while the domain is the root's, and only without tangents."""
+        cdef Subproblem twin = Subproblem(self.model, check, watch, self.settings, slots)
+        cdef int j
+        for j in range(self.n):
+            twin.domain.raise_lower(j, self.domain.lower[j])
+            twin.domain.drop_upper(j, self.domain.upper[j])
+        twin.domain.propagate()
+        twin.domain.commit()
+        twin.solver.start_from(self.working_set)
+        twin.wants_guess, twin.has_been_solved = self.wants_guess, self.has_been_solved
+        return twin
 
     def with_active_tangents(self):
         """A solved subproblem whose model has the active tangents among its rows, where cuts can build on them."""

@@ -1,11 +1,10 @@
 """Branch and bound: which node comes next, when to stop, and what has been proved."""
 
-from libc.limits cimport INT_MAX
+from libc.limits cimport INT_MAX, LONG_MAX
 from libc.math cimport INFINITY, fmax, fmin
 
-from misqp.miqp.incumbent cimport Incumbent
-from misqp.miqp.nodes cimport Decision, Node, OpenNodes, Paths
-from misqp.miqp.relaxation cimport BRANCHED, ENDLESS, LOST, OPEN, Fate, Relaxation
+from misqp.miqp.nodes cimport Decision
+from misqp.miqp.relaxation cimport BRANCHED, ENDLESS, LOST, OPEN, Fate
 
 # A dive goes on while its bound lies in this lowest share of the range from the best bound to the cut-off.
 cdef double DIVE_SHARE = 0.5
@@ -13,19 +12,12 @@ cdef double DIVE_SHARE = 0.5
 cdef int MOST_OPEN_NODES = 3_000_000
 # Only integers without bounds lead this far beyond two levels for each variable, and they may lead on for ever.
 cdef int DEEPEST = 10_000
+# Apart from its QP's iterations, a node takes as long as this many.
+cdef long ITERATIONS_PER_NODE = 4
+NODE_WORK = ITERATIONS_PER_NODE
 
 
 cdef class Tree:
-    cdef Relaxation relaxation
-    cdef Incumbent incumbent
-    cdef Paths paths
-    cdef OpenNodes heap, stack  # the stack holds the current dive
-    cdef bint depth_first, dives
-    cdef bint on_child          # the top of the stack is a child of the node that the relaxation is at
-    cdef int depth_limit
-    cdef readonly double lost_bound, deep_bound  # of the nodes that failed, and of those beyond the depth limit
-    cdef readonly bint unbounded, out_of_memory
-
     def __init__(self, Relaxation relaxation not None):
         settings = relaxation.settings
         self.relaxation, self.incumbent = relaxation, relaxation.incumbent
@@ -36,25 +28,42 @@ cdef class Tree:
         depth_limit = DEEPEST + 2 * self.incumbent.n if settings.depth_limit is None else settings.depth_limit
         self.depth_limit = min(depth_limit, INT_MAX)
         self.lost_bound = self.deep_bound = INFINITY
+        self.loans, self.earlier_nodes = {}, relaxation.nodes
         cdef Node root = Node(Decision(0, 0, 0), relaxation.known_bound, -INFINITY, 0, -1, 0, -1)
         self.keep(self.stack, &root)
 
     @property
     def open_nodes(self):
+        return self.spare_nodes + sum([count for count, _ in self.loans.values()])
+
+    @property
+    def spare_nodes(self):
+        """The open nodes that no lane holds."""
         return self.heap.count + self.stack.count
+
+    @property
+    def own_nodes(self):
+        return self.relaxation.nodes - self.earlier_nodes
+
+    @property
+    def work(self):
+        """Of the whole search, in QP iterations."""
+        return work_of(self.relaxation)
 
     @property
     def bound(self):
         """No feasible point has a lower objective."""
         left = min(self.heap.least_bound(), self.stack.least_bound(), self.lost_bound, self.deep_bound)
+        for _, bound in self.loans.values():
+            left = min(left, bound)
         return min(left - self.incumbent.margin, self.incumbent.bound)
 
-    def run(self, long node_limit, double until, bint until_better):
-        """Process nodes until none is left, the count reaches `node_limit`, or the search must stop.
+    def run(self, long node_limit, double until, bint until_better, work_limit=None):
+        """Process nodes until none is left, the count or the work reaches its limit, or the search must stop.
 
         It also returns once the watch shows `until`, and on request after a better point. It can then be called again.
         """
-        cdef long known = self.incumbent.count
+        cdef long known = self.incumbent.count, most_work = LONG_MAX if work_limit is None else work_limit
         cdef Node node
         with nogil:
             while self.select(&node):
@@ -62,12 +71,17 @@ cdef class Tree:
                     self.keep(self.stack, &node)
                     break
                 self.process(&node)
+                if work_of(self.relaxation) >= most_work:
+                    break
                 if (until_better and self.incumbent.count > known) or self.relaxation.watch.seconds() >= until:
                     break
 
     def leave_node(self):
         """Take note that the relaxation is no longer at the last node."""
         self.on_child = False
+
+    cdef bint is_depth_first(self) noexcept nogil:
+        return self.depth_first or self.heap.count >= MOST_OPEN_NODES
 
     cdef bint must_stop(self) noexcept nogil:
         return self.unbounded or self.out_of_memory or self.relaxation.halted or self.relaxation.watch.should_stop()
@@ -93,7 +107,7 @@ cdef class Tree:
 
     cdef bint continues_dive(self, const Node* node) noexcept nogil:
         cdef double best = self.heap.least_bound()
-        if node.bound <= best or self.depth_first or self.heap.count >= MOST_OPEN_NODES:
+        if node.bound <= best or self.is_depth_first():
             return True
         return self.dives and not node.bound > best + DIVE_SHARE * (self.incumbent.cutoff - best)
 
@@ -142,7 +156,7 @@ cdef class Tree:
         cdef Node sibling
         cdef int i
         # A dive backs up by one node at most, so older siblings wait their turn in the heap.
-        while self.stack.count and not self.depth_first and self.heap.count < MOST_OPEN_NODES:
+        while self.stack.count and not self.is_depth_first():
             sibling = self.stack.pop()
             self.keep(self.heap, &sibling)
         for i in range(1, -1, -1):
@@ -169,3 +183,7 @@ cdef class Tree:
         if node.memo >= 0:
             self.relaxation.forget(node.memo)
         self.paths.release(node.path)
+
+
+cdef inline long work_of(Relaxation relaxation) noexcept nogil:
+    return relaxation.iterations + ITERATIONS_PER_NODE * relaxation.nodes

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from misqp.api.verdict import NO_POINT, Violation
+from misqp.api.workers import as_threads
 from misqp.core.options import Options, OptionsLike
 from misqp.core.problem import Vector
 from misqp.core.status import Interrupted, Status
@@ -60,6 +61,7 @@ def rebalance(
     max_gross: float | None = None,
     constraints: Any = (),
     options: OptionsLike = None,
+    workers: int | None = None,
 ) -> OptimizeResult:
     """Find the trades, in whole lots, that lead to the best portfolio for a goal, and prove them best.
 
@@ -93,7 +95,7 @@ def rebalance(
         The most cash that may be left, as a share of the wealth.
     max_assets, min_assets, min_weight, max_weight, max_gross, constraints
         As in `select`. They hold for the portfolio after the trades, so a position outside its limits must be traded.
-    min_return, risk_aversion, max_risk, max_sharpe, risk_free, benchmark, options
+    min_return, risk_aversion, max_risk, max_sharpe, risk_free, benchmark, options, workers
         As in `select`.
     net : float
         At most 1. The share 1 − net of the wealth stays in cash, on top of what `max_cash` allows.
@@ -113,7 +115,7 @@ def rebalance(
         On Ctrl-C. Its ``result`` holds the best trades so far.
     """
     options = Options(options)
-    watch = Watch(options["time_limit"])
+    watch, settings = Watch(options["time_limit"]), Settings.of(options, as_threads(workers))
     goal = as_goal(min_return, risk_aversion, max_risk, max_sharpe, risk_free, benchmark)
     checked_mean, checked_covariance, labels = as_moments(mean, covariance, watch)
     counts = {"max_assets": max_assets, "min_assets": min_assets, "net": net, "max_gross": max_gross}
@@ -140,7 +142,7 @@ def rebalance(
     request = _Request(universe, labels, goal, account, Orders.of(universe, account), watch)
     solution, detail = Solution(Status.STOPPED, None, math.inf, -math.inf), ""
     try:
-        solution, detail = request.solve(Settings.of(options))
+        solution, detail = request.solve(settings)
     except KeyboardInterrupt as interrupt:
         watch.abort(interrupt)
     result = request.report(solution, detail)

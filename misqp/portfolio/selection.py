@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from misqp.api.workers import as_threads
 from misqp.core.options import Options, OptionsLike
 from misqp.core.status import Interrupted, Status
 from misqp.core.watch import Watch
@@ -37,6 +38,7 @@ def select(
     benchmark: Any = None,
     net: float = 1.0,
     max_gross: float | None = None,
+    workers: int | None = None,
 ) -> OptimizeResult:
     """Find the best portfolio for a goal, and prove it best.
 
@@ -75,6 +77,8 @@ def select(
         The sum of the weights: 1 is fully invested, and 0 is market neutral.
     max_gross : float, optional
         A cap on the sum of the weights' sizes, such as 1.6 for a 130/30 book.
+    workers : int, optional
+        The threads that search a large tree; -1 is one a core. The answer is the same for any number.
 
     Returns
     -------
@@ -94,7 +98,7 @@ def select(
         On Ctrl-C. Its ``result`` holds the best portfolio so far.
     """
     options = Options(options)
-    watch, settings = Watch(options["time_limit"]), Settings.of(options)
+    watch, settings = Watch(options["time_limit"]), Settings.of(options, as_threads(workers))
     goal = as_goal(min_return, risk_aversion, max_risk, max_sharpe, risk_free, benchmark)
     checked_mean, checked_covariance, labels = as_moments(mean, covariance, watch)
     universe = as_universe(

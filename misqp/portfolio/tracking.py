@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from misqp.api.inputs import as_vector
+from misqp.api.workers import as_threads
 from misqp.core.memory import require_memory
 from misqp.core.options import Options, OptionsLike
 from misqp.core.problem import Vector
@@ -37,6 +38,7 @@ def track(
     net: float = 1.0,
     max_gross: float | None = None,
     options: OptionsLike = None,
+    workers: int | None = None,
 ) -> OptimizeResult:
     """Find the weights w with the least mean square of ``returns @ w - index``.
 
@@ -49,7 +51,7 @@ def track(
         Simple returns, with a row a period and a column an asset.
     index : array_like or Series, shape (periods,)
         The returns to follow. If both are labelled, their periods are matched by label.
-    max_assets, min_assets, min_weight, max_weight, constraints, net, max_gross, options
+    max_assets, min_assets, min_weight, max_weight, constraints, net, max_gross, options, workers
         As in `select`.
     min_return : float, optional
         The least mean return of a period.
@@ -68,6 +70,7 @@ def track(
     """
     options = Options(options)
     watch, goal = Watch(options["time_limit"]), as_goal(min_return)
+    settings = Settings.of(options, as_threads(workers))
     table, target, labels = as_history(returns, index)
     periods, n = table.shape
     require_memory(8 * SQUARE_ARRAYS * n * n, f"tracking with {n} assets")
@@ -85,7 +88,7 @@ def track(
         max_gross=max_gross,
     )
     universe = replace(universe, benchmark=Benchmark(target @ table / periods, float(target @ target) / periods))
-    result = choose(universe, labels, goal, watch, Settings.of(options))
+    result = choose(universe, labels, goal, watch, settings)
     variance = float(np.var(table @ result.x, ddof=min(periods - 1, 1)))
     sharpe_ratio = goal.sharpe_ratio(result.expected_return, variance)
     result.update(variance=variance, volatility=variance**0.5, sharpe_ratio=sharpe_ratio)

@@ -6,12 +6,14 @@ The solver may see a problem in other units; its answer is judged in the origina
 import sys
 from argparse import ArgumentParser
 from collections import Counter, defaultdict
+from contextlib import nullcontext
 
 import numpy as np
 
 import misqp
 from misqp import Status
 from misqp.core.problem import Kind
+from tests.miqp.lanes import dividing_at_once, outcome_of
 from tests.reliability import oracle
 from tests.reliability.exact import ExactProblem, rational
 from tests.reliability.hard_problems import HARD_FAMILIES
@@ -163,7 +165,14 @@ def _agree(value, truth, tolerance):
     return abs(value - truth) <= tolerance * max(1.0, abs(truth))
 
 
-def run(seeds, kinds=None):
+def _differs_in_threads(case, result):
+    if "integrality" not in case.arguments:
+        return None
+    threaded = misqp.solve_miqp(**case.arguments, workers=3)
+    return None if outcome_of(threaded) == outcome_of(result) else "another answer in threads"
+
+
+def run(seeds, kinds=None, threads=False):
     """For each kind of problem how many ended in each status, and the seeds that show each kind of fault."""
     statuses, faults = defaultdict(Counter), defaultdict(list)
     for seed in seeds:
@@ -172,7 +181,7 @@ def run(seeds, kinds=None):
         if kinds is None or kind in kinds:
             result = case.solve()
             statuses[kind][str(result.status)] += 1
-            if fault := case.fault(result):
+            if fault := case.fault(result) or (threads and _differs_in_threads(case, result)):
                 faults[f"{case.family.__name__}: {fault}"].append(seed)
     return dict(statuses), dict(faults)
 
@@ -182,8 +191,12 @@ def main():
     parser.add_argument("count", type=int)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--kinds", nargs="+", choices=["tame", *(family.__name__ for family in HARD_FAMILIES)])
+    parser.add_argument("--lanes", action="store_true", help="divide every tree at once, and repeat it in threads")
     arguments = parser.parse_args()
-    statuses, faults = run(range(arguments.first, arguments.first + arguments.count), arguments.kinds)
+    with dividing_at_once() if arguments.lanes else nullcontext():
+        statuses, faults = run(
+            range(arguments.first, arguments.first + arguments.count), arguments.kinds, arguments.lanes
+        )
     for kind, counts in sorted(statuses.items()):
         listed = ", ".join(f"{count} {status}" for status, count in counts.most_common())
         print(f"{kind:<18} {counts['NUMERICAL'] / counts.total():7.2%} NUMERICAL of {counts.total()}: {listed}")

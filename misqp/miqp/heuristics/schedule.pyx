@@ -7,6 +7,8 @@ from misqp.miqp.pseudocosts cimport Pseudocosts
 from misqp.miqp.model cimport MixedProblem
 from misqp.miqp.tolerances cimport INTEGRALITY
 
+from numpy import array
+
 from misqp.miqp.settings import Part
 
 # The shares are of the tree's QP iterations.
@@ -29,6 +31,16 @@ cdef class Heuristics:
         self.rounds, self.may_dive = Part.ROUNDING not in without, Part.DIVING not in without
         self.rounder, self.diver = Rounder(subproblem), Diver(subproblem, pseudocosts)
         self.next_search = NODES_BEFORE_SEARCH
+
+    @property
+    def record(self):
+        """The calls and the successes, which the replicas of a tree add up."""
+        return array([self.dives, self.dive_successes, self.searches, self.search_successes])
+
+    def take_record(self, record):
+        self.dives, self.dive_successes, self.searches, self.search_successes = record
+        if self.next_search == NODES_BEFORE_SEARCH:
+            self.next_search += NODES_BETWEEN_SEARCHES * (self.searches - self.search_successes)
 
     cdef bint run(self, long nodes, long effort) noexcept nogil:
         cdef double discarded = self.subproblem.incumbent.discarded

@@ -1,11 +1,14 @@
 """Build the envelope, and build it again on a better split from what the tree has seen."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
 from misqp.core.problem import Vector
 from misqp.core.watch import Watch
-from misqp.miqp.onoff.columns import lay_out
+from misqp.miqp.onoff.columns import Columns, lay_out
 from misqp.miqp.onoff.envelope import Envelope
 from misqp.miqp.onoff.model import OnOffModel
 from misqp.miqp.onoff.nonnegative import split_nonnegative
@@ -16,11 +19,28 @@ from misqp.miqp.settings import Settings
 MEMORY = 0.6
 
 
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """What an envelope was built from, so that each replica of a tree can have one like it."""
+
+    model: OnOffModel
+    diagonal: Vector
+    alive: NDArray[np.bool_]
+
+    @cached_property
+    def columns(self) -> Columns:
+        return lay_out(self.model, self.diagonal, self.alive)
+
+    def build(self, watch: Watch, settings: Settings) -> Envelope:
+        return Envelope(self.model, self.columns, self.diagonal, watch, settings)
+
+
 class Envelopes:
     def __init__(self, model: OnOffModel, watch: Watch, settings: Settings) -> None:
         self.model, self.watch, self.settings = model, watch, settings
         self.split: Split | None = None
         self.lowered: tuple[OnOffModel, Vector] | None = None
+        self.latest: Blueprint | None = None
         self.rates = np.zeros(model.switches)
 
     def build(self, alive: NDArray[np.bool_], rates: Vector) -> Envelope | None:
@@ -51,5 +71,5 @@ class Envelopes:
         return None if self.lowered is None else self.assemble(*self.lowered, alive)
 
     def assemble(self, model: OnOffModel, diagonal: Vector, alive: NDArray[np.bool_]) -> Envelope | None:
-        columns = lay_out(model, diagonal, alive)
+        self.latest, columns = Blueprint(model, diagonal, alive), lay_out(model, diagonal, alive)
         return None if self.watch.expired() else Envelope(model, columns, diagonal, self.watch, self.settings)

@@ -22,6 +22,10 @@ cdef class Heuristics:
         self.supports, self.swaps = supports, SwapSearch(model, supports, settings.seed)
         self.enabled = settings.heuristics
 
+    def forgo_start(self):
+        """For a replica, whose leader has had the work that descents get at the start."""
+        self.tabu_credit = self.tabu_work = -DESCENT_START
+
     cdef Outcome improve(self, double cutoff) noexcept nogil:
         cdef Outcome outcome = self.supports.evaluate(cutoff)
         if outcome == SOLVED:

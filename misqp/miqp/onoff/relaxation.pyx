@@ -1,9 +1,11 @@
 """Branch on which variables are on, with the perspective bound and no indicator columns."""
 
+from libc.limits cimport LONG_MAX
 from libc.math cimport INFINITY, fabs, floor, sqrt
 from libc.string cimport memcpy, memset
 
 from misqp.core.arena cimport Arena, copy_to_array
+from misqp.miqp.incumbent cimport Incumbent
 from misqp.miqp.nodes cimport Decision, Node
 from misqp.miqp.onoff.ascent cimport Ascent, ascend, balance
 from misqp.miqp.onoff.envelope cimport Envelope
@@ -12,6 +14,8 @@ from misqp.miqp.onoff.supports cimport Supports
 from misqp.miqp.onoff.switches cimport OFF, ON, UNDECIDED, SwitchStates
 from misqp.miqp.relaxation cimport BRANCHED, CLOSED, ENDLESS, LOST, OPEN, Fate, Relaxation
 from misqp.qp.codes cimport CUT_OFF, FAILED, INFEASIBLE, SOLVED, STOPPED, UNBOUNDED, Outcome
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,6 +55,7 @@ cdef class OnOffRelaxation(Relaxation):
     cdef object model, envelopes
     cdef Envelope envelope
     cdef Envelope exact  # None, unless `envelope` underestimates even where every z is whole
+    cdef object blueprint, exact_blueprint
     cdef Supports supports
     cdef Heuristics heuristics
     cdef int switches
@@ -62,6 +67,9 @@ cdef class OnOffRelaxation(Relaxation):
     cdef double* rates      # how fast the bounds of the latest nodes rise with each entry of the diagonal
     cdef double* scratch
     cdef long earlier_work, next_envelope, failures
+    cdef long reported      # the part of the solvers' work that `iterations` has
+    cdef long absorbed      # of a replica: the work that its leader has heard of
+    cdef int rediscoveries  # of a replica: those of the tabu search before its turn
 
     def __init__(self, model, watch, settings, convex=False):
         """`convex` says that the caller has proved it."""
@@ -134,7 +142,8 @@ cdef class OnOffRelaxation(Relaxation):
         node.bound = ascent.bound
         self.heuristics.keep_pace(self.work(), self.envelope, self.root_bound)
         children[0].parent_objective = children[1].parent_objective = ascent.multiplier
-        self.iterations = self.work() + self.supports.solver.iterations
+        cdef long total = self.work() + self.supports.solver.iterations
+        self.iterations, self.reported = self.iterations + total - self.reported, total
         return fate
 
     cdef Fate process_root(self, Ascent* ascent, Node* children) noexcept nogil:
@@ -290,6 +299,54 @@ cdef class OnOffRelaxation(Relaxation):
                 return True
         return False
 
+    # Replicas
+
+    @property
+    def size(self):
+        """An incumbent of another kind may call Python."""
+        if self.envelope is None or type(self.incumbent) is not Incumbent:
+            return 0
+        return self.switches + self.envelope.solver.n + self.envelope.solver.m
+
+    @property
+    def footprint(self):
+        cdef double total = 16 * min(self.incumbent.n, 300) * self.incumbent.n
+        solvers = [self.supports.solver, self.envelope.solver] + ([] if self.exact is None else [self.exact.solver])
+        for solver in solvers:
+            total += 1000 * (solver.n + solver.m) if solver.sparse else 8 * solver.n * (solver.n + solver.m)
+        return total
+
+    def replica(self, watch, int number):
+        settings = replace(self.settings, seed=self.settings.seed + 1 + number)
+        cdef OnOffRelaxation twin = OnOffRelaxation(self.model, watch, settings, convex=True)
+        twin.next_envelope = LONG_MAX
+        twin.heuristics.forgo_start()
+        return twin
+
+    def brief(self, OnOffRelaxation replica not None):
+        """An envelope holds only with the root for which it was built, so they travel together."""
+        memcpy(replica.root.states, self.root.states, self.switches)
+        replica.root_bound = self.root_bound
+        replica.rediscoveries = replica.heuristics.swaps.follow(self.heuristics.swaps)
+        if replica.blueprint is not self.blueprint:
+            replica.earlier_work += iterations_of(replica.envelope)
+            replica.envelope, replica.blueprint = self.blueprint.build(replica.watch, self.settings), self.blueprint
+        if self.exact is not None and replica.exact is None:
+            replica.exact = self.exact_blueprint.build(replica.watch, self.settings)
+
+    def absorb(self, OnOffRelaxation replica not None):
+        cdef int i
+        self.heuristics.swaps.absorb(replica.heuristics.swaps, replica.rediscoveries)
+        for i in range(self.switches):
+            self.rates[i] += replica.rates[i]
+            replica.rates[i] = 0
+        self.earlier_work += replica.work() - replica.absorbed
+        self.reported += replica.work() - replica.absorbed
+        replica.absorbed = replica.work()
+        if self.work() >= self.next_envelope:
+            with nogil:
+                self.renew_envelope()
+
     # Better envelopes
 
     cdef long work(self) noexcept nogil:
@@ -331,7 +388,7 @@ cdef class OnOffRelaxation(Relaxation):
             return False
         if envelope is not None:
             self.earlier_work += iterations_of(self.envelope)
-            self.envelope = envelope
+            self.envelope, self.blueprint = envelope, self.envelopes.latest
             memset(self.rates, 0, self.switches * sizeof(double))
         return envelope is not None
 
@@ -347,6 +404,7 @@ cdef class OnOffRelaxation(Relaxation):
         if not ascent.bound > self.root_bound + LOWERING_GAIN * (goal - self.root_bound):
             return False
         self.exact, self.envelope, self.root_multiplier = self.envelope, lowered, ascent.multiplier
+        self.exact_blueprint, self.blueprint = self.blueprint, self.envelopes.latest
         return True
 
     cdef object alive(self):

@@ -34,6 +34,21 @@ cdef class SwapSearch:
         self.frozen_until = <long*>arena.allocate(switches, sizeof(long))
         self.best_objective = self.run_objective = INFINITY
 
+    def follow(self, SwapSearch leader not None):
+        """Take a leader's best support, and return how often that has been found again."""
+        if self.best_objective == INFINITY:
+            self.runs = leader.runs
+        self.supports.rounding = max(self.supports.rounding, leader.supports.rounding)
+        memcpy(self.best, leader.best, self.switches)
+        self.best_objective, self.rediscoveries = leader.best_objective, leader.rediscoveries
+        return self.rediscoveries
+
+    def absorb(self, SwapSearch replica not None, int known_rediscoveries):
+        if replica.best_objective < self.best_objective - replica.margin():
+            self.follow(replica)
+        elif replica.best_objective == self.best_objective:
+            self.rediscoveries += max(replica.rediscoveries - known_rediscoveries, 0)
+
     cdef long work(self) noexcept nogil:
         return self.supports.solver.iterations + STEP_WORK * self.steps
 
