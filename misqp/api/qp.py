@@ -46,7 +46,8 @@ def solve_qp(
     warm_start : OptimizeResult, optional
         The result of a similar problem of the same size, or any mapping with its ``working_set``.
     options : dict, list of str or Options, optional
-        ``time_limit``, ``iteration_limit``, ``factorization``, ``qp_accuracy`` and ``print_level``.
+        ``time_limit``, ``iteration_limit``, ``factorization``, ``qp_accuracy`` and ``print_level``. If H is indefinite,
+        ``search_effort=1`` looks for better local minimisers than the first.
     constant : float, optional
         The objective's constant term. ``fun`` includes it.
 

@@ -12,6 +12,7 @@ from misqp.core.options import Options
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Interrupted, Status
 from misqp.core.watch import Watch
+from misqp.qp import multistart
 from misqp.qp.refinement import confirm
 from misqp.qp.solve import QPSolution, read_solution, solve
 from misqp.qp.solver import QPSolver
@@ -44,6 +45,8 @@ def checked_result(
         careful=True,
     )
     solution = confirm(problem, view.constant, first, violation.largest, solve_again)
+    if solution.status is Status.LOCAL and (effort := multistart.effort_of(options)):
+        solution = multistart.improve(problem, view.constant, solution, watch, effort, options["seed"], solve_again)
     return _report(problem, solution, violation if solution.x is first.x else verdict.check_point(problem, solution.x))
 
 

@@ -8,7 +8,8 @@ OPTIONS = (
         Real(at_least=0, infinite=True),
         1.0,
         "Scales the patience of the search. 0 is the local run alone, and inf uses all of max_evaluations or "
-        "time_limit. Without integers the search runs only if this is set.",
+        "time_limit. Without integers the search runs only if this is set, and so does that of `solve_qp` and "
+        "`solve_miqp` on an indefinite H.",
     ),
     Option(
         "relaxable",
