@@ -16,11 +16,12 @@ PYTEST := -m pytest --numprocesses auto --maxprocesses 4
 # packages. Python also leaves memory for the system to free at exit; tests/reliability looks for leaks.
 ASAN = LD_PRELOAD="$(shell $(CC) -print-file-name=libasan.so) $(shell $(CC) -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc
+TSAN = LD_PRELOAD="$(shell $(CC) -print-file-name=libtsan.so)" TSAN_OPTIONS=halt_on_error=1
 
 # pip leaves bytecode to the first import. If it could not be kept, each process would compile SciPy again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test sanitize oldest lint bench wheel compile clean
+.PHONY: demo test sanitize sanitize-threads oldest lint bench wheel compile clean
 .NOTPARALLEL:
 
 demo: compile
@@ -30,13 +31,22 @@ test: .venv/with-dev compile
 	$(ONE_THREAD) $(BIN)/python $(PYTEST) $(ARGS)
 
 # A copy of the sources is built and tested, so that the ordinary modules stay as they are.
-sanitize: .venv/with-dev
-	mkdir -p build/checked
-	cd build/checked && rm -rf $(SOURCES)
-	tar -c --exclude '*.so' --exclude __pycache__ $(SOURCES) | tar -x -C build/checked
+define build_copy
+	mkdir -p $(1)
+	cd $(1) && rm -rf $(SOURCES)
+	tar -c --exclude '*.so' --exclude __pycache__ $(SOURCES) | tar -x -C $(1)
 	ln -sfn ../../shared build/shared
-	cd build/checked && MISQP_CHECKED=1 ../../$(BIN)/python setup.py --quiet build_ext --inplace
+	cd $(1) && MISQP_CHECKED=$(2) ../../$(BIN)/python setup.py --quiet build_ext --inplace
+endef
+
+sanitize: .venv/with-dev
+	$(call build_copy,build/checked,1)
 	cd build/checked && PYTHONPATH="$$PWD" $(ASAN) $(ONE_THREAD) ../../$(BIN)/python $(PYTEST) --capture=sys $(ARGS)
+
+sanitize-threads: .venv/with-dev
+	$(call build_copy,build/races,threads)
+	cd build/races && PYTHONPATH="$$PWD" $(TSAN) $(ONE_THREAD) ../../$(BIN)/python -m pytest --capture=sys \
+		tests/miqp/test_parallel.py $(ARGS)
 
 # The modules are those compiled against the newest SciPy, as in a wheel.
 oldest: wheel build/oldest.txt

@@ -12,6 +12,8 @@ from setuptools.command.build_ext import build_ext
 
 # `make sanitize` sets this, for bounds checks and AddressSanitizer.
 CHECKED = os.environ.get("MISQP_CHECKED") == "1"
+# `make sanitize-threads` sets this, for ThreadSanitizer. No build can have both.
+RACES = ["-fsanitize=thread", "-O1", "-g1"] if os.environ.get("MISQP_CHECKED") == "threads" else []
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": CHECKED,
@@ -22,7 +24,7 @@ DIRECTIVES = {
 }
 # No -march: a wheel must run on any machine of its platform. core/kernels.pyx picks wider vectors at run time.
 FLAGS = ["/O2"] if sys.platform == "win32" else ["-O2", "-g0", "-fopenmp-simd", "-fno-math-errno"]
-SANITIZER = ["-fsanitize=address,bounds", "-fno-sanitize-recover=all", "-O1", "-g1"] if CHECKED else []
+SANITIZER = ["-fsanitize=address,bounds", "-fno-sanitize-recover=all", "-O1", "-g1"] if CHECKED else RACES
 
 
 class BuildWithCython(build_ext):
