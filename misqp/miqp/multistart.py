@@ -14,8 +14,8 @@ from misqp.miqp.solve import solve
 from misqp.qp import accurate
 from misqp.qp.multistart import Starts, search
 
-# At an effort of 1 the search ends after this many trees in a row without a better point, and two more a variable.
-PATIENCE, MOST_PATIENCE = 50, 200
+# At an effort of 1 the search ends after this many trees in a row without a better point, and five more a variable.
+PATIENCE, MOST_PATIENCE = 200, 500
 # It also ends once it has taken this many times the first tree's nodes, and this many more.
 NODE_RATIO, FREE_NODES = 10, 20_000
 
@@ -51,7 +51,7 @@ class _Restarts:
         self.problem, self.best, self.watch, self.effort = problem, replace(first), watch, effort
         self.settings, self.callback = replace(settings, print_level=0), callback
         self.kinds = np.zeros(problem.n) if problem.integrality is None else problem.integrality
-        patience = effort * min(PATIENCE + 2 * problem.n, MOST_PATIENCE)
+        patience = effort * min(PATIENCE + 5 * problem.n, MOST_PATIENCE)
         self.starts = Starts(hull(problem), first.x, watch, patience, settings.seed)
         self.most_nodes = first.nodes + effort * (NODE_RATIO * first.nodes + FREE_NODES)
         if settings.node_limit is not None:
