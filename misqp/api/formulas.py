@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,8 @@ _KINKED = (Op.ABS, Op.MAX, Op.CHOICE, Op.LESS, Op.AT_MOST, Op.EQUAL)
 _OF_BLACK_BOXES = ("max_evaluations", "checkpoint")
 # Up to this many variables, a model with kinks is finished from its values alone.
 _SMALL = 100
+# Variables, rows and terms. Beyond so many the root alone takes minutes, and a proof is tried only if it is asked for.
+_LARGEST_PROOF = 12_000
 # The tree alone settles a nonconvex quadratic with fewer integers. With more, a search goes first, for this share.
 _FEW_INTEGERS, _BEFORE_THE_TREE = 40, 0.6
 
@@ -69,8 +72,11 @@ def _proof(state: State, options: Options, constant: float) -> Proof | None:
     """None unless the problem is convex, by the rules or by the user's word."""
     problem = state.problem
     assert isinstance(problem, FormulaProblem)
-    shown = convex_form(problem, *state.box)
-    form = shown or (convex_form(problem, *state.box, declared=True) if options["convex"] else None)
+    if problem.n + problem.m + len(problem.parts.terms) > _LARGEST_PROOF and not options["convex"]:
+        return None
+    restate = partial(convex_form, problem, *state.box, watch=state.solver.watch)
+    shown = restate()
+    form = shown or (restate(declared=True) if options["convex"] else None)
     if form is None:
         return None
     settings = replace(Settings.of(options), constant=constant, print_level=0)

@@ -48,6 +48,7 @@ class TangentTree:
             return solve_miqp(problem, watch, settings, x0=x0, cutoff=cutoff)
         few = np.diff(functions.pattern.indptr).max() <= FEW_VARIABLES
         patience = PATIENCE_WITH_FEW if few else PATIENCE_WITH_MANY
+        patience *= bool(np.any(problem.integrality))  # Without integers, one continuous solve gives all the tangents.
         terms = CalledTerms(functions.typical, np.arange(n, problem.n), functions, problem.n, patience, watch)
         start = None if x0 is None else np.append(x0, np.zeros(terms.count))
         solution = solve_miqp(problem, watch, settings, x0=start, cutoff=cutoff, terms=terms)

@@ -18,7 +18,7 @@ from misqp.relaxed.solve import search_and_settle
 from misqp.relaxed.state import State
 
 # Nodes times the problem's size: of the first tree, which settles most problems, the second, and by default the last.
-FIRST_TREE_WORK, SECOND_TREE_WORK, LAST_TREE_WORK = 100_000, 1_500_000, 200_000_000
+FIRST_TREE_WORK, SECOND_TREE_WORK, LAST_TREE_WORK = 100_000, 1_500_000, 50_000_000
 # A search follows each of the first two, with a share of its usual patience and at most a share of the time left.
 SHORT_SEARCH, LONG_SEARCH = (0.07, 0.25), (1.0, 0.8)
 # If the second tree leaves more than this share of the first one's gap, a proof is far off and the long search is next.
@@ -46,7 +46,7 @@ class Proof:
 
     def run(self, effort: float) -> Status:
         """Where the tree proves nothing, the point must earn LOCAL as any other."""
-        state, size = self.state, self.form.quadratic.n + self.form.quadratic.m
+        state, size = self.state, self.form.quadratic.n + self.form.quadratic.m + 2 * self.form.terms.count
         first_point(state)
         tree = TangentTree(self.form, self._start, self._solve_fixed, self.declared)
         status = Status.NUMERICAL if state.diverged else self._run(tree, 1 + FIRST_TREE_WORK // size)

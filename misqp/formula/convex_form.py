@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from misqp.core.problem import QuadraticProblem, Vector
+from misqp.core.watch import Watch
 from misqp.formula.curvature import CONVEX, Curvature, signed
 from misqp.formula.graph import Expression, constant, scaled
 from misqp.formula.operations import Op
@@ -33,19 +34,21 @@ class _NotShown(Exception):
     """The rules do not show that a function is convex."""
 
 
-def convex_form(problem: FormulaProblem, lower: Vector, upper: Vector, *, declared: bool = False) -> ConvexForm | None:
-    """The problem within these bounds, if it is shown to be convex there, or if the user has `declared` it so."""
+def convex_form(
+    problem: FormulaProblem, lower: Vector, upper: Vector, *, declared: bool = False, watch: Watch | None = None
+) -> ConvexForm | None:
+    """The problem within these bounds, if it is shown in time to be convex there, or if it is `declared` so."""
     try:
-        return _Restatement(problem, lower, upper, declared).form()
-    except _NotShown:
+        return _Restatement(problem, lower, upper, declared, watch or Watch()).form()
+    except (_NotShown, TimeoutError):
         return None
 
 
 class _Restatement:
-    def __init__(self, problem: FormulaProblem, lower: Vector, upper: Vector, declared: bool) -> None:
+    def __init__(self, problem: FormulaProblem, lower: Vector, upper: Vector, declared: bool, watch: Watch) -> None:
         self.problem, self.graph, self.lower, self.upper = problem, problem.graph, lower, upper
-        self.declared = declared
-        self.curvature = Curvature(problem, lower, upper)
+        self.declared, self.watch = declared, watch
+        self.curvature = Curvature(problem, lower, upper, watch)
         self.term_numbers: dict[int, int] = {}
 
     def form(self) -> ConvexForm:
@@ -58,6 +61,8 @@ class _Restatement:
                 functions.append(((1.0, node, 0.0), {}))
                 sides.append((low, high))
                 continue
+            if not self.watch.remaining:
+                raise TimeoutError
             binding = [(1.0, high)] if curvature.high[node] > high else []
             binding += [(-1.0, -low)] if curvature.low[node] < low else []
             for sign, side in binding:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from misqp.core.problem import Vector
+from misqp.core.watch import Watch
 from misqp.formula.operations import Op
 from misqp.formula.problem import FormulaProblem, parts_of
 from misqp.formula.quadratic import as_squares, is_affine, is_quadratic, quadratic_form
@@ -58,15 +59,17 @@ def shape_of_unary(op: int, exponent: float, low: float, high: float) -> tuple[i
 
 
 class Curvature:
-    """`shapes` holds the curvature of each node of a problem."""
+    """`shapes` holds the curvature of each node of a problem. Raises TimeoutError when the watch runs out."""
 
-    def __init__(self, problem: FormulaProblem, lower: Vector, upper: Vector) -> None:
+    def __init__(self, problem: FormulaProblem, lower: Vector, upper: Vector, watch: Watch | None = None) -> None:
         self.graph, self.n, nodes = problem.graph, problem.n, problem.tape.nodes.tolist()
         low, high = problem.intervals.of_nodes(lower, upper)
         self.low, self.high = dict(zip(nodes, low.tolist(), strict=True)), dict(zip(nodes, high.tolist(), strict=True))
         self.shapes = dict.fromkeys(nodes[: self.n], AFFINE)
         self._factors: dict[int, dict[int, float]] = {}
         for node in nodes[self.n :]:
+            if watch is not None and not watch.remaining:
+                raise TimeoutError
             if self.graph.ops[node] in (Op.POWER, Op.PRODUCT, Op.QUOTIENT):
                 self._factors[node] = self._factors_of(node)
             self.shapes[node] = self._by_composition(node, self.shapes) or self._by_pattern(node)
