@@ -42,7 +42,7 @@ def solve_model_of_formulas(
         lower=np.where(problem.integer, np.ceil(problem.lower - _BOUND_ROUNDING), problem.lower),
         upper=np.where(problem.integer, np.floor(problem.upper + _BOUND_ROUNDING), problem.upper),
     )
-    for k in np.flatnonzero(np.append(problem.lower > problem.upper, problem.row_lower > problem.row_upper)):
+    for k in np.flatnonzero(np.append(problem.lower > problem.upper, problem.row_lower > problem.row_upper)).tolist():
         name = variable_name(k) if k < problem.n else row_name(k - problem.n)
         return without_point(Status.INFEASIBLE, f"The bounds of {name} leave it no value.")
     if (quadratic := as_quadratic_problem(problem)) is not None:
@@ -90,8 +90,8 @@ def _solve_as_matrices(
 
 def _in_own_names(result: OptimizeResult, row_name: Callable[[int], str], variable_name: Callable[[int], str]) -> str:
     if result.status is Status.INFEASIBLE and "multipliers" in result:
-        names = [row_name(i) for i in np.flatnonzero(result.multipliers)]
-        names += [f"the bounds of {variable_name(j)}" for j in np.flatnonzero(result.bound_multipliers)]
+        names = [row_name(i) for i in np.flatnonzero(result.multipliers).tolist()]
+        names += [f"the bounds of {variable_name(j)}" for j in np.flatnonzero(result.bound_multipliers).tolist()]
         return f"These cannot all hold: {textwrap.shorten(', '.join(names), _CONFLICT_WIDTH)}."
     return re.sub(
         r"row (\d+)|x\[(\d+)\]",

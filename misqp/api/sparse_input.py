@@ -70,7 +70,10 @@ class SparseInput:
 
     @property
     def sides(self) -> Box:
-        pairs = [inputs.as_sides(name, *self._sides[name], size) for name, size in self._sizes.items()]
+        pairs = [
+            inputs.as_sides(name, self._sides[name][0], self._sides[name][1], size)
+            for name, size in self._sizes.items()
+        ]
         return np.concatenate([np.empty(0), *(low for low, _ in pairs)]), np.concatenate(
             [np.empty(0), *(up for _, up in pairs)]
         )

@@ -44,7 +44,7 @@ class Extended:
         blocks = [
             [sparse.csr_array(problem.A), None, None, None],
             [self.F, None, diagonal(-np.ones(entries)), None],
-            [diagonal(1.0 - rows.is_norm) @ normals, under_heads, None, sums],
+            [diagonal(np.where(rows.is_norm, 0.0, 1.0)) @ normals, under_heads, None, sums],
             [-self.heads, diagonal(np.ones(heads)), None, None],
         ]
         A = sparse.csr_array(sparse.bmat(blocks, format="csr"))

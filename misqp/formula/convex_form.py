@@ -53,7 +53,7 @@ class _Restatement:
 
     def form(self) -> ConvexForm:
         problem, graph, curvature = self.problem, self.graph, self.curvature
-        functions, sides = [], []
+        functions, sides = list[tuple[Expression, dict[int, float]]](), []
         for node, is_nonlinear, low, high in zip(
             problem.functions[1:], problem.parts.is_nonlinear[1:], problem.row_lower, problem.row_upper, strict=True
         ):

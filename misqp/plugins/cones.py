@@ -183,6 +183,7 @@ class Heads:
         wider = with_columns(replace(problem, A=A, **sides), np.full(g.size, -inf), np.zeros(g.size))
         kept = np.ones(problem.n)
         kept[[moved.column for moved in self.moved]] = 0.0
-        wider.H = sparse.csr_array(sparse.block_diag((diagonal(kept) @ self.H, diagonal(weights)), format="csr"))
-        wider.H.eliminate_zeros()
+        H = sparse.csr_array(sparse.block_diag((diagonal(kept) @ self.H, diagonal(weights)), format="csr"))
+        H.eliminate_zeros()
+        wider.H = H
         return wider, F, g

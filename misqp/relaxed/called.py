@@ -80,14 +80,14 @@ class CalledFunctions:
 
     def jacobian_entries(self, x: Vector) -> Vector:
         keys = self._keys_of(jacobian := self._jacobian(x))
+        entries = jacobian.data
         if not np.array_equal(keys, self._keys):
             places = np.minimum(np.searchsorted(self._keys, keys), self._keys.size - 1)
             if (self._keys[places] != keys).any():
                 self._adopt(keys)
                 raise PatternGrew
-            entries = np.bincount(places, jacobian.data, self._keys.size)
-        else:
-            entries = jacobian.data
+            entries = np.zeros(self._keys.size)
+            entries[places] = jacobian.data
         return np.concatenate([entries[: self._n], self._A.data, entries[self._n :]])
 
     def hessian_pattern(self) -> Pattern:

@@ -41,7 +41,7 @@ def find_pattern(
     """
     width, variables = 1 << (n - 1).bit_length(), np.arange(n)
     rows, is_hub = np.flatnonzero(responds(np.ones(n, dtype=bool))), np.zeros(n, dtype=bool)
-    blocks = np.zeros(rows.size, dtype=np.intp)
+    blocks: np.ndarray = np.zeros(rows.size, dtype=np.intp)
     while width > 1 and rows.size:
         width //= 2
         rows, blocks = np.repeat(rows, 2), (2 * blocks[:, None] + [0, 1]).ravel()

@@ -15,7 +15,8 @@ from misqp.relaxed.state import State
 _SETTINGS = Settings(node_limit=100, cuts=False, structure=False, without=frozenset({Part.NEIGHBOURHOODS}))
 # A nonlinear row may be broken, at this many times the largest cost for each unit of its largest entry.
 _PENALTY = 100.0
-_ROUNDS = 3
+# So many of the best points of a tree get a continuous solve.
+_PROPOSALS = 3
 _WORK_OF_A_TREE, _WORK_OF_AN_ITERATION = 6e-3, 4e-5
 
 
@@ -30,7 +31,8 @@ class LinearTrees:
         return 2.0
 
     def step(self) -> None:
-        state, box = self.state, self.state.box
+        state = self.state
+        box: Box | None = state.box
         around = state.current if state.current.feasible or state.random.random() < 0.5 else state.relaxed
         if around is state.current and around.total_excess < np.inf:
             box = self.neighbourhoods.box_around(self.neighbourhoods.free(round(self._size)), state.cutoff)
@@ -45,7 +47,7 @@ class LinearTrees:
         points: list[Vector] = []
         found = solve_miqp(model, state.solver.watch, _SETTINGS, callback=lambda y, *_: points.append(y[:n].copy()))
         state.charge(_WORK_OF_A_TREE + _WORK_OF_AN_ITERATION * found.iterations)
-        for point in points[: -_ROUNDS - 1 : -1]:
+        for point in points[: -_PROPOSALS - 1 : -1]:
             state.complete(point)
         return found.status in (Status.OPTIMAL, Status.INFEASIBLE)
 

@@ -57,7 +57,7 @@ class TabuWalks:
             tenure=int(random.integers(3, 6 + x.size // 4)),
             seed=int(random.integers(2**63)),
         )
-        moves = int(min(_MOVES_PER_VARIABLE * x.size * 2 ** random.integers(4), _MOST_WORK / self._work_of_a_move)) + 1
+        moves = min(_MOVES_PER_VARIABLE * x.size << int(random.integers(4)), int(_MOST_WORK / self._work_of_a_move)) + 1
         if (found := walk.run(moves, state.solver.watch)) is not None:
             state.complete(found)
         state.charge(moves * self._work_of_a_move)

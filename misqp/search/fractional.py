@@ -65,7 +65,8 @@ class _Opening:
 
     def __init__(self, relaxation: Relaxation) -> None:
         self.relaxation, self.inner, self.outer = relaxation, relaxation.context, relaxation.outer
-        self.integer, self._latest = self.outer.problem.integer, None
+        self.integer = self.outer.problem.integer
+        self._latest: Vector | None = None
         self._deadline = self.outer.watch.elapsed + BUDGET_SHARE * self.outer.watch.remaining
 
     def run(self) -> Task[None]:

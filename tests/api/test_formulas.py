@@ -7,6 +7,7 @@ import pytest
 from misqp import Options, Status
 from misqp.api.formulas import solve_formulas
 from misqp.core.watch import Watch
+from tests.convex.test_formulas import enumerate_optimum, random_convex
 from tests.formula.expressions import problem_of
 
 FREE = (-inf, inf)
@@ -121,3 +122,41 @@ def test_limits_end_a_run_without_a_claim_and_a_seed_repeats_it():
     assert solve(machines(), max_evaluations=5).nfev == 5
     first, second = (solve(sphere([2, 3]), seed=3) for _ in range(2))
     assert first.nit == second.nit and np.array_equal(first.x, second.x)
+
+
+def convex_case(seed):
+    """A problem and its optimum. The real variable, the objective and the rows each get units of their own."""
+    random = np.random.default_rng(seed)
+    objective, inside = random_convex(random), random.uniform(0, 3, 4)
+    rows = [(-inf, row, row(inside) - random.uniform(0, 1)) for row in (random_convex(random) for _ in range(2))]
+    unit, cost, size = (10.0 ** random.choice(powers).item() for powers in ([-4, 0, 5], [-4, 0, 6], [0, 4]))
+
+    def restated(function, factor):
+        return lambda x: factor * function([*x[:3], x[3] / unit])
+
+    scaled = [(-size * upper, restated(row, -size), inf) for _, row, upper in rows]
+    problem = problem_of(restated(objective, cost), [(0, 3)] * 3 + [(0, 3 * unit)], scaled, range(3))
+    return problem, cost * enumerate_optimum(objective, rows), cost
+
+
+@pytest.mark.parametrize("seed", range(100, 120))
+def test_a_proof_in_any_units_agrees_with_enumeration(seed):
+    problem, best, cost = convex_case(seed)
+    result = solve(problem)
+    assert result.status is (Status.INFEASIBLE if best == inf else Status.OPTIMAL)
+    assert result.mip_dual_bound <= best + 1e-6 * cost
+    assert best == inf or result.fun == pytest.approx(best, rel=1e-4, abs=1e-5 * cost)
+
+
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_nonconvex_problem_is_never_optimal(declared):
+    wells = problem_of(lambda x: (x[0] ** 2 - 1) ** 2 + 0.1 * x[0] + np.exp(x[1]), [(-2, 2)] * 2, [], [1], [1, 0])
+    for problem in (wells, machines(), sphere([2, 3])):
+        result = solve(problem, convex=declared)
+        assert result.status is Status.LOCAL and result.get("mip_dual_bound", -inf) == -inf
+
+
+def test_a_node_limit_leaves_a_true_bound():
+    problem, best, _ = convex_case(103)
+    result = solve(problem, node_limit=1, mip_rel_gap=0)
+    assert result.mip_node_count <= 1 and result.mip_dual_bound <= best

@@ -44,8 +44,8 @@ CAPABILITIES = ("linear", "integer", "quadratic_objective", "quadratic_constrain
 class MISQP(OptSolver):
     """A Pyomo solver. Get one from ``SolverFactory("misqp")``.
 
-    A model with linear constraints and a linear or quadratic objective goes to branch and cut, and any other to
-    `misqp.minimize`.
+    A model with linear constraints and a linear or quadratic objective goes to branch and cut. Any other is solved from
+    its formulas, with a proof if they are convex.
 
     Parameters
     ----------
