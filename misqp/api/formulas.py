@@ -50,6 +50,8 @@ def solve_formulas(
     """The bounds of the integers must be whole, and no bounds or sides may cross."""
     if problem.uses(_OPAQUE) or any(options[name] is not None for name in _OF_BLACK_BOXES):
         return _from_values(problem, problem.x0, options, watch, row_name)
+    if options["search_effort"] == options["time_limit"] == np.inf:
+        raise ValueError("search_effort=inf needs time_limit, or the search would never end")
     reduction = WithoutDefinitions(problem)
     state = _state(reduction.problem, options, watch, reduction.constant)
     with np.errstate(all="ignore"):

@@ -37,6 +37,8 @@ class SparseSolve:
         self._inputs, self._tol, self._options, self._listener = inputs, tol, options, as_listener(callback)
         self._watch = inputs.watch = Watch(options["time_limit"])
         inputs.limit = options["max_evaluations"] or np.inf
+        if options["search_effort"] == options["time_limit"] == inputs.limit == np.inf:
+            raise ValueError("search_effort=inf needs max_evaluations or time_limit, or the search would never end")
         space = inputs.space
         self._box, self._random = (space.lower, space.upper), np.random.default_rng(options["seed"])
         self._start = np.clip(np.where(space.integer, space.start.round(), space.start), *self._box)

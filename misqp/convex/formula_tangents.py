@@ -22,6 +22,8 @@ STEEP, RETREATS = 1e5, (0.5, 0.1, 1e-2, 1e-4, 1e-6, 1e-9, 1e-12)
 # The chain rule gives no subgradient at the edge of a domain, as for −√(xy) at 0. So tangents touch this share of the
 # way to the middle, and at least this many rounding units from a bound.
 INSIDE, INSIDE_UNITS = 1e-18, 4
+# A row with this share of its side to spare is slack.
+SLACK = 1e-5
 # A plane that passes above its term by more than this share of their sizes is wrong.
 ROUNDING = 1e-9
 
@@ -37,6 +39,17 @@ class FormulaTangents:
         self.owner = np.repeat(np.arange(count), np.diff(starts))
         self.witness = Witness(self.columns, self.starts) if declared else None
         self.switches = Switches(form, self.pattern)
+
+        self.rows = self.switches.tighten_rows(form) if self.switches.terms.size else form.quadratic
+        curved = np.flatnonzero(np.diff(form.C.indptr))
+        self._curved = sparse.csr_array(
+            sparse.hstack([sparse.csr_array(self.rows.A)[curved], form.C[curved]], format="csr")
+        )
+        self._sides = self.rows.row_upper[curved] - SLACK * (1 + np.abs(self.rows.row_upper[curved]))
+        self._rows_of_terms = sparse.csr_array(form.C[curved].T)
+        has_integer = abs(self._curved[:, : self.n]) @ (np.asarray(form.quadratic.integrality) == Kind.INTEGER) > 0
+        # The tangents of a switched term are what the root's cuts build on.
+        self._may_idle = (form.weights == 0) & ~self.switches.is_switched & (self._rows_of_terms @ ~has_integer == 0)
 
         problem = form.quadratic
         samples = _samples(problem, x0)
@@ -98,7 +111,17 @@ class FormulaTangents:
             self.retreat(touching, point[self.n :], slopes, intercepts)
         if switched:
             slopes = np.append(slopes, self.switches.lift(slopes, intercepts))[self.order]
+        if self._may_idle.any():
+            self.spare_idle(point, slopes, intercepts)
         return slopes, intercepts
+
+    def spare_idle(self, point: Vector, slopes: Vector, intercepts: Vector) -> None:
+        """Lower the planes that no row and no cost would feel, as in a big-M row that is off. Each costs iterations."""
+        reached = intercepts + np.add.reduceat(slopes * point[self.typical.indices], self.typical.indptr[:-1])
+        raised = np.maximum(reached, point[self.n :])
+        is_tight = ~(self._curved @ np.concatenate([point[: self.n], raised]) < self._sides)
+        is_idle = self._may_idle & (self._rows_of_terms @ is_tight == 0)
+        intercepts[is_idle] -= (raised - point[self.n :])[is_idle]
 
     def flatten(self, slopes: Vector, intercepts: Vector) -> None:
         """Turn a plane about an integer's bound, until it just reaches the term's least value at the next integer."""

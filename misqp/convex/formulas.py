@@ -8,7 +8,6 @@ from scipy import sparse
 
 from misqp.convex.extended import with_columns
 from misqp.convex.formula_tangents import FixedSolver, FormulaTangents
-from misqp.convex.switches import Switches
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Status
 from misqp.core.watch import Watch
@@ -29,8 +28,15 @@ class TangentTree:
         self, form: ConvexForm, x0: Vector | None = None, solve_fixed: FixedSolver | None = None, declared: bool = False
     ) -> None:
         self.form = form
-        self._functions = FormulaTangents(form, x0, solve_fixed, declared) if form.terms.count else None
-        self._problem = form.quadratic if self._functions is None else _epigraph(form, self._functions.switches)
+
+        def solve_extended(x: Vector) -> tuple[Vector, bool]:
+            assert solve_fixed is not None
+            best, feasible = solve_fixed(x[: form.definitions.n])
+            return form.extended(best), feasible
+
+        start, solver = None if x0 is None else form.extended(x0), None if solve_fixed is None else solve_extended
+        self._functions = FormulaTangents(form, start, solver, declared) if form.terms.count else None
+        self._problem = form.quadratic if self._functions is None else _epigraph(form, self._functions.rows)
 
     def run(
         self, watch: Watch, settings: Settings, *, x0: Vector | None = None, box: Box | None = None, cutoff: float = inf
@@ -39,7 +45,7 @@ class TangentTree:
 
         The status is then LOCAL, which no last look has confirmed, or NO_FEASIBLE_POINT.
         """
-        form, functions, problem, n = self.form, self._functions, self._problem, self.form.quadratic.n
+        form, functions, problem, n = self.form, self._functions, self._problem, self.form.definitions.n
         settings = replace(settings, constant=settings.constant + form.constant)
         if box is not None:
             lower, upper = np.append(box[0], problem.lower[n:]), np.append(box[1], problem.upper[n:])
@@ -49,8 +55,10 @@ class TangentTree:
         few = np.diff(functions.pattern.indptr).max() <= FEW_VARIABLES
         patience = PATIENCE_WITH_FEW if few else PATIENCE_WITH_MANY
         patience *= bool(np.any(problem.integrality))  # Without integers, one continuous solve gives all the tangents.
-        terms = CalledTerms(functions.typical, np.arange(n, problem.n), functions, problem.n, patience, watch)
-        start = None if x0 is None else np.append(x0, np.zeros(terms.count))
+        terms = CalledTerms(
+            functions.typical, np.arange(form.quadratic.n, problem.n), functions, problem.n, patience, watch
+        )
+        start = None if x0 is None else np.append(form.extended(x0), np.zeros(terms.count))
         solution = solve_miqp(problem, watch, settings, x0=start, cutoff=cutoff, terms=terms)
         if solution.x is not None:
             solution.x = solution.x[:n].copy()
@@ -67,9 +75,8 @@ class TangentTree:
         return witness is not None and witness.contradicted
 
 
-def _epigraph(form: ConvexForm, switches: Switches) -> QuadraticProblem:
-    """The problem with a variable above each term in its place."""
-    problem = switches.tighten_rows(form) if switches.terms.size else form.quadratic
+def _epigraph(form: ConvexForm, problem: QuadraticProblem) -> QuadraticProblem:
+    """The form's quadratic part, with a variable above each term in its place."""
     A = sparse.csr_array(sparse.hstack([sparse.csr_array(problem.A), form.C], format="csr"))
     lowest, _ = form.terms.intervals(problem.lower, problem.upper)
     return with_columns(replace(problem, A=A), np.where(lowest > -1e15, lowest, -inf), form.weights)

@@ -1,5 +1,6 @@
 """A convex problem, restated as a quadratic one plus convex terms with positive weights."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,12 +8,15 @@ from scipy.sparse import csr_array
 
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.watch import Watch
-from misqp.formula.curvature import CONVEX, Curvature, signed
+from misqp.formula.curvature import CONCAVE, CONVEX, Curvature, signed
 from misqp.formula.graph import Expression, constant, scaled
 from misqp.formula.operations import Op
 from misqp.formula.problem import FormulaProblem, parts_of
 from misqp.formula.quadratic import as_squares, is_quadratic, is_semidefinite, quadratic_form, split_form
 from misqp.formula.tape import Tape
+
+# A product of this many factors is taken apart by logarithms. Tangents then come one a factor, and few are needed.
+_LONG_PRODUCT = 5
 
 
 @dataclass(slots=True)
@@ -20,7 +24,7 @@ class ConvexForm:
     """Minimise ½xᵀHx + cᵀx + constant + weights·t(x), with row_lower ≤ Ax + C t(x) ≤ row_upper.
 
     Each term t is convex within the bounds. `weights` and C are not negative, and a row with an entry in C has no
-    lower side.
+    lower side. The problem's own variables are followed by one for each of the `definitions`.
     """
 
     quadratic: QuadraticProblem
@@ -28,6 +32,12 @@ class ConvexForm:
     weights: Vector
     C: csr_array
     terms: Tape
+    definitions: Tape
+
+    def extended(self, x: Vector) -> Vector:
+        """A point of the problem as one of this form."""
+        x = np.append(x, np.nan_to_num(self.definitions.values(x)))
+        return np.clip(x, self.quadratic.lower, self.quadratic.upper)
 
 
 class _NotShown(Exception):
@@ -50,6 +60,7 @@ class _Restatement:
         self.declared, self.watch = declared, watch
         self.curvature = Curvature(problem, lower, upper, watch)
         self.term_numbers: dict[int, int] = {}
+        self.logarithms: dict[int, Expression] = {}  # By product. Each gets a variable above it.
 
     def form(self) -> ConvexForm:
         problem, graph, curvature = self.problem, self.graph, self.curvature
@@ -66,27 +77,36 @@ class _Restatement:
             binding = [(1.0, high)] if curvature.high[node] > high else []
             binding += [(-1.0, -low)] if curvature.low[node] < low else []
             for sign, side in binding:
-                expression, side = self._without_outer_power((sign, node, 0.0), side)
+                expression, side = self._without_outer_product(*self._without_outer_power((sign, node, 0.0), side))
                 functions.append(self._split(expression, may_trust=len(binding) == 1))
                 sides.append((-np.inf, side))
         H, c, shift, objective = self._objective()
         functions.insert(0, objective)
+        n = problem.n + len(self.logarithms)
+        for j, logarithm in enumerate(self.logarithms.values(), start=problem.n):
+            functions.append(self._split(graph.difference(logarithm, graph.variable(j)), may_trust=False))
+            sides.append((-np.inf, 0.0))
+        definitions = Tape(graph, problem.n, [graph.node(each) for each in self.logarithms.values()])
+        lower, upper = map(np.append, (self.lower, self.upper), definitions.intervals(self.lower, self.upper))
+        if H is not None:
+            H.resize((n, n))
 
-        affine = parts_of(graph, problem.n, [graph.node(expression) for expression, _ in functions])
+        affine = parts_of(graph, n, [graph.node(expression) for expression, _ in functions])
         entries = np.array([(i, k, w) for i, (_, terms) in enumerate(functions) for k, w in terms.items()]).reshape(
             -1, 3
         )
         rows, columns = entries[:, :2].T.astype(np.intc)
         weights = csr_array((entries[:, 2], (rows, columns)), shape=(len(functions), len(self.term_numbers)))
         row_lower, row_upper = np.reshape(sides, (-1, 2)).T - affine.constants[1:]
-        c = c + affine.linear[[0]].toarray().ravel()
-        integrality = problem.integer.astype(np.int8)
+        c = np.pad(c, (0, n - problem.n)) + affine.linear[[0]].toarray().ravel()
+        integrality = np.pad(problem.integer, (0, n - problem.n)).astype(np.int8)
         return ConvexForm(
-            QuadraticProblem(H, c, affine.linear[1:], row_lower, row_upper, self.lower, self.upper, integrality),
+            QuadraticProblem(H, c, affine.linear[1:], row_lower, row_upper, lower, upper, integrality),
             shift + float(affine.constants[0]),
             weights[[0]].toarray().ravel(),
             weights[1:],
-            Tape(graph, problem.n, list(self.term_numbers)),
+            Tape(graph, n, list(self.term_numbers)),
+            definitions,
         )
 
     def _objective(self) -> tuple[csr_array | None, Vector, float, tuple[Expression, dict[int, float]]]:
@@ -115,6 +135,40 @@ class _Restatement:
                     return (1.0, base, 0.0), ((side - shift) / weight) ** (1 / graph.parameters[term])
         return expression, side
 
+    def _without_outer_product(self, expression: Expression, side: float) -> tuple[Expression, float]:
+        """Restate p ≥ b, for a long product of positive powers, as log p ≥ log b."""
+        weights, shift = self.graph.expand(expression)
+        if len(weights) == 1:
+            ((term, weight),) = weights.items()
+            if weight < 0 and side < shift and (logarithm := self._logarithm(term, 1)) is not None:
+                return scaled(-1.0, logarithm), -math.log((side - shift) / weight)
+        return expression, side
+
+    def _as_exponential(self, term: int) -> int:
+        """A long product of negative powers is eˢ, with a new variable s above its logarithm."""
+        if (logarithm := self._logarithm(term, -1)) is None:
+            return term
+        self.logarithms[term] = logarithm
+        column = self.problem.n + list(self.logarithms).index(term)
+        return self.graph.node(self.graph.apply(Op.EXP, self.graph.variable(column)))
+
+    def _logarithm(self, term: int, sign: int) -> Expression | None:
+        """Of a long product whose bases are concave and positive, and whose exponents all have this sign."""
+        graph, curvature = self.graph, self.curvature
+        factors = curvature.factors.get(term, {})
+        fits = (
+            sign * power > 0 and curvature.low[base] > 0 and curvature.shapes[base] & CONCAVE
+            for base, power in factors.items()
+        )
+        if len(factors) < _LONG_PRODUCT or not all(fits):
+            return None
+        logs = np.log(Tape(graph, self.problem.n, [term, *factors]).values(np.clip(1.0, self.lower, self.upper)))
+        if not np.isfinite(coefficient := logs[0] - logs[1:] @ list(factors.values())):
+            return None
+        parts = {graph.node(graph.apply(Op.LOG, (1.0, base, 0.0))): power for base, power in factors.items()}
+        curvature.shapes |= dict.fromkeys(parts, CONCAVE)
+        return graph.sum([constant(coefficient), *((power, node, 0.0) for node, power in parts.items())])
+
     def _split(self, expression: Expression, may_trust: bool) -> tuple[Expression, dict[int, float]]:
         """The affine part of a convex function, and the weight of each of its terms by number."""
         graph, shapes = self.graph, self.curvature.shapes
@@ -133,7 +187,9 @@ class _Restatement:
                 raise _NotShown
         numbers, by_number = self.term_numbers, dict[int, float]()
         for term, weight in terms.items():
-            k = numbers.setdefault(term if weight > 0 else graph.node((-1.0, term, 0.0)), len(numbers))
+            k = numbers.setdefault(
+                self._as_exponential(term) if weight > 0 else graph.node((-1.0, term, 0.0)), len(numbers)
+            )
             by_number[k] = abs(weight)
         return graph.sum(affine), by_number
 

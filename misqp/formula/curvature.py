@@ -66,12 +66,12 @@ class Curvature:
         low, high = problem.intervals.of_nodes(lower, upper)
         self.low, self.high = dict(zip(nodes, low.tolist(), strict=True)), dict(zip(nodes, high.tolist(), strict=True))
         self.shapes = dict.fromkeys(nodes[: self.n], AFFINE)
-        self._factors: dict[int, dict[int, float]] = {}
+        self.factors: dict[int, dict[int, float]] = {}
         for node in nodes[self.n :]:
             if watch is not None and not watch.remaining:
                 raise TimeoutError
             if self.graph.ops[node] in (Op.POWER, Op.PRODUCT, Op.QUOTIENT):
-                self._factors[node] = self._factors_of(node)
+                self.factors[node] = self._factors_of(node)
             self.shapes[node] = self._by_composition(node, self.shapes) or self._by_pattern(node)
 
     def _by_composition(self, node: int, shapes: dict[int, int]) -> int:
@@ -105,7 +105,7 @@ class Curvature:
 
     def _monomial(self, node: int) -> int:
         """A product of powers of bases that are not negative."""
-        factors = self._factors[node]
+        factors = self.factors[node]
         if node in factors:
             return UNKNOWN
         rising = [base for base, exponent in factors.items() if exponent > 0]
@@ -127,7 +127,7 @@ class Curvature:
                 return {node: 1.0}
             if graph.ops[child] == Op.SUM and len(graph.children[child]) == 1 and not graph.parameters[child]:
                 child = graph.children[child][0] if graph.weights[child][0] > 0 else child
-            for base, inner in self._factors.get(child, {child: 1.0}).items():
+            for base, inner in self.factors.get(child, {child: 1.0}).items():
                 factors[base] = factors.get(base, 0.0) + exponent * inner
         return factors if len(factors) <= _MOST_FACTORS else {node: 1.0}
 

@@ -1,3 +1,4 @@
+import math
 from itertools import product
 from math import inf
 
@@ -160,3 +161,17 @@ def test_a_node_limit_leaves_a_true_bound():
     problem, best, _ = convex_case(103)
     result = solve(problem, node_limit=1, mip_rel_gap=0)
     assert result.mip_node_count <= 1 and result.mip_dual_bound <= best
+
+
+def test_long_products_are_proved_by_their_logarithms():
+    powers = np.random.default_rng(0).uniform(0.05, 0.16, 6).tolist()
+
+    def mean(x, sign):
+        return math.prod(((2 * v + 1) ** (sign * p) for v, p in zip(x, powers, strict=True)), start=3.0)
+
+    def cost(x):
+        return 40 * mean(x, -2) + sum((1 + k / 7) * v for k, v in enumerate(x))
+
+    result = solve(problem_of(cost, [(0, 4)] * 6, [(11, lambda x: mean(x, 1), inf)], range(6)))
+    assert result.status is Status.OPTIMAL
+    assert result.fun == pytest.approx(min(cost(x) for x in product(range(5), repeat=6) if mean(x, 1) >= 11))

@@ -65,6 +65,7 @@ OPERATORS = {
     "o59 2 o22 v0 n0 o22 v0 n1": lambda x: (x < 0) + (x < 1),
     "o64 3 n-1 n-2 n0.5 n1 n3 v0": lambda x: np.interp(x, [-3, -2, 1, 3], [0, -1, 0.5, 6.5]),
     "o5 n2 v0": lambda x: 2**x,
+    "o54 3 o76 v0 n3 o77 v0 o78 n2 v0": lambda x: x**3 + x**2 + 2**x,
 }
 
 
@@ -116,6 +117,10 @@ def test_a_file_cut_anywhere_is_refused(read, form):
     for size in range(len(content)):
         with pytest.raises(ValueError, match=r"model.nl, (line|byte) \d+: "):
             read(content[:size])
+
+
+def test_the_header_may_count_entries_of_nonlinear_rows_that_are_not_listed(read):
+    assert read(CONCAVE.replace("J0 2\n0 0\n", "J0 1\n")).solve().fun == read(CONCAVE).solve().fun
 
 
 def damaged(content, random):

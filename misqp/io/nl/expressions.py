@@ -138,4 +138,7 @@ def _operators(graph: Graph) -> dict[int, tuple[Build, int]]:
         70: (least, _LISTED),  # forall
         71: (greatest, _LISTED),  # exists
         72: (graph.choice, 3),  # implies, else
+        76: (graph.power, 2),  # with a constant exponent
+        77: (lambda a: graph.power(a, constant(2)), 1),
+        78: (graph.power, 2),  # with a constant base
     }

@@ -36,7 +36,7 @@ class Segments:
         self._set_suffixes: dict[str, dict[int, float]] = {"sosno": {}, "ref": {}}
 
     def read(self) -> None:
-        header, tokens = self.header, self._tokens
+        header, tokens, letter = self.header, self._tokens, ""
         while not tokens.at_end():
             match letter := tokens.letter():
                 case "C":
@@ -63,7 +63,7 @@ class Segments:
                     self._suffix()
                 case _:
                     raise FormatError(f"no segment starts with {letter!r}")
-        self._check_complete()
+        self._check_complete(letter)
 
     def problem(self) -> FormulaProblem:
         """With the first objective, to be minimised."""
@@ -156,13 +156,14 @@ class Segments:
             # Pyomo writes 1.0 for a whole number, and text does not need to know the kind.
             values[index] = tokens.real() if kind & _REAL_BIT or not header.is_binary else tokens.integer()
 
-    def _check_complete(self) -> None:
+    def _check_complete(self, last: str) -> None:
         """A file that is cut between two segments shows it only by what the header promised."""
         header = self.header
         wanted = [*(f"C{i}" for i in range(header.m)), *(f"O{i}" for i in range(header.objectives))]
         missing = [name for name in wanted if name not in self._formulas]
         missing += [letter for letter, size in (("b", header.n), ("r", header.m)) if size and letter not in self._sides]
-        promised = {"J": header.jacobian_entries, "G": header.gradient_entries}
+        # SCIP counts entries of nonlinear rows that it does not list. A G after them shows that none was cut off.
+        promised = {"J": 0 if last == "G" else header.jacobian_entries, "G": header.gradient_entries}
         missing += [letter for letter, count in promised.items() if self._entries[letter] < count]
         if missing:
             raise FormatError(f"the file ends without a segment {missing[0]}; it may have been cut short")
