@@ -36,8 +36,8 @@ _OPAQUE = (Op.CALL, Op.FLOOR)
 _KINKED = (Op.ABS, Op.MAX, Op.CHOICE, Op.LESS, Op.AT_MOST, Op.EQUAL)
 # These options count or record evaluations, so whoever sets one wants the method that makes few.
 _OF_BLACK_BOXES = ("max_evaluations", "checkpoint")
-# Up to this many variables, a model with kinks is finished from its values alone.
-_SMALL = 100
+# Up to this many variables, a model is also searched from its values alone, for at most this share of the time left.
+_SMALL, _FOR_VALUES = 100, 0.8
 # Variables, rows and terms. Beyond so many the root alone takes minutes, and a proof is tried only if it is asked for.
 _LARGEST_PROOF = 12_000
 # The tree alone settles a nonconvex quadratic with fewer integers. With more, a search goes first, for this share.
@@ -56,7 +56,7 @@ def solve_formulas(
     state = _state(reduction.problem, options, watch, reduction.constant)
     with np.errstate(all="ignore"):
         proof, effort = _proof(state, options, reduction.constant), options["search_effort"]
-        claim = guarded(state, lambda: proof.run(effort) if proof else search_and_settle(state, effort, formula_stages))
+        claim = guarded(state, lambda: proof.run(effort) if proof else _search(state, options))
         x = reduction.restore(state.best.x)
         if problem.uses(_KINKED) and problem.n <= _SMALL and claim is Status.LOCAL:
             return _from_values(problem, x, options, watch, row_name)
@@ -68,6 +68,20 @@ def solve_formulas(
         if result.success:
             result.update(_multipliers(judge, x))
     return deliver(result, options["print_level"], watch)
+
+
+def _search(state: State, options: Options) -> Status:
+    """A small model also gets the search from values alone, whose stages miss other minima than these do."""
+    problem, watch, effort = state.problem, state.solver.watch, options["search_effort"]
+    assert isinstance(problem, FormulaProblem)
+    claim = search_and_settle(state, effort, formula_stages)
+    if claim is not Status.LOCAL or problem.n > _SMALL or state.integers.size < 3 or not 0 < effort < np.inf:
+        return claim
+    quiet = Options(options, print_level=0, progress=False, relaxable=False)
+    found, before = _from_values(problem, problem.x0, quiet, Watch(_FOR_VALUES * watch.remaining), str), state.best
+    if found.feasible:
+        state.complete(np.clip(found.x, *state.box), HOT, again=True)
+    return claim if state.best is before else search_and_settle(state, 0.0)
 
 
 def _proof(state: State, options: Options, constant: float) -> Proof | None:

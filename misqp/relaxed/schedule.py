@@ -18,6 +18,8 @@ MoreStages: TypeAlias = Callable[[State, Neighbourhoods], Sequence[Stage]]
 # The most work that a search of ordinary effort spends in vain, and the share of it once the whole tree is done.
 # A tree on many integers is done only because local solutions have misled it.
 _MOST_PATIENCE, _AFTER_THE_TREE, _FEW_INTEGERS = 20.0, 0.3, 30
+# Nor does it spend more than this for each variable.
+_PATIENCE_PER_VARIABLE = 0.1
 # A point that has resisted this share of the patience, and as long as it took to find, gives way to a fresh start.
 _STALE = 0.04
 # So little is never felt, and is all that most small problems need.
@@ -100,5 +102,7 @@ class Schedule:
         state, integers = self.state, self.state.integers.size
         solves = 100 + 30 * integers + 3 * integers**2 + min(10 * (state.problem.n - integers), 500)
         is_done = not integers or (self._tree.tree.is_exhausted and integers < _FEW_INTEGERS)
-        work = min(solves * state.work / state.solver.solves, _MOST_PATIENCE) * (_AFTER_THE_TREE if is_done else 1.0)
+        work = min(
+            solves * state.work / state.solver.solves, _MOST_PATIENCE, _PATIENCE_PER_VARIABLE * state.problem.n
+        ) * (_AFTER_THE_TREE if is_done else 1.0)
         return max(work, _LEAST_PATIENCE if integers else 0.0)
