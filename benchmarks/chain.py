@@ -1,13 +1,11 @@
 """A long chain with a few integers, solved from functions with sparse derivatives.
 
-    python -m benchmarks.chain [LENGTH ...]
+    python -m benchmarks.chain DATA_FOLDER [--only LENGTH ...]
 
 Each length runs in a process of its own, whose peak memory is reported beyond what the imports take.
 """
 
 import multiprocessing
-import resource
-import sys
 import time
 from typing import Any
 
@@ -16,6 +14,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, NonlinearConstraint
 
 import misqp
+from benchmarks.arguments import common_parser
 from misqp.core.problem import Vector
 
 
@@ -46,6 +45,8 @@ def chain(n: int, integers: int = 50) -> dict[str, Any]:
 
 
 def measure(n: int) -> None:
+    import resource  # Windows has none, and the tests import this module.
+
     minimize, problem = misqp.minimize, chain(n)
     before, started = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
     result = minimize(**problem, options={"relaxable": True})
@@ -57,7 +58,7 @@ def measure(n: int) -> None:
 
 
 if __name__ == "__main__":
-    for length in map(int, sys.argv[1:] or ["500", "5000"]):
+    for length in map(int, common_parser(__doc__).parse_args().only or ["500", "5000"]):
         process = multiprocessing.Process(target=measure, args=(length,))
         process.start()
         process.join()

@@ -52,16 +52,11 @@ class SparseInput:
         }
         others = {name: as_nonlinear(name, each) for name, each in listed if name not in blocks}
         self._names, self._sizes = [name for name, _ in listed], {name: block[1].size for name, block in blocks.items()}
-        self.A = sparse.csr_array(
-            sparse.vstack(
-                [sparse.csr_array((0, self.n)), *(sparse.csr_array(block[0]) for block in blocks.values())],
-                format="csr",
-            )
-        )
+        matrices = [sparse.csr_array((0, self.n)), *(sparse.csr_array(block[0]) for block in blocks.values())]
+        self.A = sparse.csr_array(sparse.vstack(matrices, format="csr"))
         self.A.sum_duplicates()
-        self._sides = {name: block[1:] for name, block in blocks.items()} | {
-            name: each[1] for name, each in others.items()
-        }
+        self._sides = {name: block[1:] for name, block in blocks.items()}
+        self._sides |= {name: sides for name, (_, sides) in others.items()}
         objective = Function("fun", fun, jac if callable(jac) else None, args if isinstance(args, tuple) else (args,))
         self._simulation = Simulation(objective, tuple(each[0] for each in others.values()), self.space, jac is True)
         self.watch, self.limit, self.count, self.derivative_count = Watch(), np.inf, 0, 0
@@ -70,13 +65,12 @@ class SparseInput:
 
     @property
     def sides(self) -> Box:
-        pairs = [
-            inputs.as_sides(name, self._sides[name][0], self._sides[name][1], size)
-            for name, size in self._sizes.items()
-        ]
-        return np.concatenate([np.empty(0), *(low for low, _ in pairs)]), np.concatenate(
-            [np.empty(0), *(up for _, up in pairs)]
-        )
+        pairs = [np.empty((2, 0))]
+        for name, size in self._sizes.items():
+            lower, upper = self._sides[name]
+            pairs.append(np.array(inputs.as_sides(name, lower, upper, size)))
+        lower, upper = np.hstack(pairs)
+        return lower, upper
 
     def values(self, x: Vector) -> Vector:
         """The objective and the nonlinear rows, or NaN for them all."""

@@ -1,6 +1,7 @@
 """`minimize` for a large problem with sparse derivatives, by the methods that formulas get."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from misqp.relaxed.state import OutOfIterations, OutOfTime, State
 # In scales, how far from the start to look for a point of no special kind that has values.
 _REACHES = (0.3, 0.03, 1e-3, 1.0, 1e-5, 3.0, 10.0, 30.0)
 # The derivatives are held against central differences of these lengths, and are wrong if all miss by this share.
-_CHECK_STEPS, _WRONG = (1e-4, 1e-6), 1e-3
+_CHECK_STEPS, _WRONG, _ROUNDING = (1e-4, 1e-6), 1e-3, 1e-13
 
 
 class Unsuited(ValueError):
@@ -76,7 +77,7 @@ class SparseSolve:
             if best is not None:
                 state.best = state.current = best
             try:
-                return guarded(state, lambda state=state: search_and_settle(state, effort)), state  # type: ignore[misc]
+                return guarded(state, partial(search_and_settle, state, effort)), state
             except PatternGrew:
                 best = state.best
             except StopIteration:
@@ -109,11 +110,9 @@ class SparseSolve:
     def _check_derivatives(self, x: Vector) -> None:
         """The integers get a direction of their own, since a jac written for the dense method may leave them out."""
         inputs, (lower, upper) = self._inputs, self._box
-        (rows, columns, data), count = inputs.jacobian(x), inputs.values(x).size
-        jacobian, room = (
-            csr_array((data, (rows, columns)), shape=(count, x.size)),
-            np.minimum(scales(x, self._box), np.minimum(x - lower, upper - x)),
-        )
+        (rows, columns, data), values = inputs.jacobian(x), inputs.values(x)
+        jacobian = csr_array((data, (rows, columns)), shape=(values.size, x.size))
+        room = np.minimum(scales(x, self._box), np.minimum(x - lower, upper - x))
         if not np.isfinite(jacobian.data).all():
             raise Unsuited("a jac has entries that are not finite; with this many variables it must give them all")
         for moved, kind in ((~inputs.space.integer, "continuous"), (inputs.space.integer, "integer")):
@@ -121,10 +120,9 @@ class SparseSolve:
             for length in _CHECK_STEPS if moved.any() else ():
                 step = length * room * moved * self._random.uniform(-1, 1, x.size)
                 ahead, behind = inputs.values(x + step), inputs.values(x - step)
-                spread = np.sqrt(jacobian.power(2) @ step**2)
-                is_wrong &= np.abs((ahead - behind) / 2 - jacobian @ step) > _WRONG * spread + 1e-13 * np.abs(
-                    ahead
-                ) + np.abs(ahead + behind - 2 * inputs.values(x))
+                allowed = _WRONG * np.sqrt(jacobian.power(2) @ step**2) + _ROUNDING * np.abs(values)
+                bend = np.abs(ahead + behind - 2 * values)
+                is_wrong &= np.abs((ahead - behind) / 2 - jacobian @ step) > allowed + bend
             for k in np.flatnonzero(is_wrong):
                 name = inputs.row_name(inputs.A.shape[0] + k - 1) if k else "fun"
                 raise Unsuited(f"the jac of {name} does not agree with its function in the {kind} variables")

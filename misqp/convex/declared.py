@@ -100,33 +100,32 @@ class DeclaredProof:
                 return
 
     def _begin(self) -> Task[bool]:
-        """Choose the sides of the rows that give planes. A range may have an idle side, as 0 ≤ x² ≤ 4 has."""
-        problem, start, scale = self.problem, self.context.answer().x, self.context.scales.variables
+        """Test the claim on random points, and choose the sides of the rows that give planes."""
+        problem, start = self.problem, self.context.answer().x
         lower, upper = np.append(-inf, problem.nonlinear_lower), np.append(0.0, problem.nonlinear_upper)
-        self._functions = np.append(np.flatnonzero(upper < inf), np.flatnonzero(lower > -inf))
-        self._signs = np.where(np.arange(self._functions.size) < np.count_nonzero(upper < inf), 1.0, -1.0)
-        near, reach = self.context.scales.near_bounds(start), REACH * np.maximum(scale, np.abs(start))
-        box = (
-            np.where(near.lower > -inf, near.lower, start - reach),
-            np.where(near.upper < inf, near.upper, start + reach),
-        )
-        shares = self.context.random.choice([0.1, 0.3, 1.0, 1.0], (PROBES + problem.n, 1))
-        probes = start + shares * (self.context.random.uniform(*box, (shares.size, problem.n)) - start)
-        yield from self.evaluator.values(probes)
+        self._functions = functions = np.append(np.flatnonzero(upper < inf), np.flatnonzero(lower > -inf))
+        self._signs = np.where(np.arange(functions.size) < np.count_nonzero(upper < inf), 1.0, -1.0)
+        yield from self.evaluator.values(probes := self._probes(start))
         if (first := (yield from self._learn(start))) is None:
             return False
         for probe in probes[:2]:
             yield from self._learn(start + 0.3 * (probe - start))
-        is_wrong = self._overshoots()
-        is_lone = np.bincount(self._functions, is_wrong)[self._functions] == 1
-        kept = np.flatnonzero(
-            ~(is_wrong & is_lone & (lower < upper)[self._functions] & np.isfinite(upper - lower)[self._functions])
-        )
+        # A range may have an idle side, as 0 ≤ x² ≤ 4 has. Leaving a side out can only lower the bound.
+        is_wrong, is_range = self._overshoots(), (lower < upper) & np.isfinite(upper - lower)
+        is_idle = is_wrong & (is_range & (np.bincount(functions, is_wrong, lower.size) == 1))[functions]
+        kept = np.flatnonzero(~is_idle)
         self._secants = [turned(each, kept, np.ones(kept.size)) for each in self._secants]
         self._anchors[self._key(first.x)] = self._secants[0]
-        self._functions, self._signs = self._functions[kept], self._signs[kept]
+        self._functions, self._signs = functions[kept], self._signs[kept]
         self._sides = np.where(self._signs > 0, upper[self._functions], -lower[self._functions])
         return True
+
+    def _probes(self, start: Vector) -> Vector:
+        scales, random = self.context.scales, self.context.random
+        near, reach = scales.near_bounds(start), REACH * np.maximum(scales.variables, np.abs(start))
+        lower, upper = np.where(np.isfinite(near), near, [start - reach, start + reach])
+        shares = random.choice([0.1, 0.3, 1.0, 1.0], (PROBES + start.size, 1))
+        return np.asarray(start + shares * (random.uniform(lower, upper, (shares.size, start.size)) - start))
 
     def _round(self, region: Region) -> Task[bool]:
         """Close the lowest region, split it, or learn a plane that cuts off its best point. False if all fail."""
