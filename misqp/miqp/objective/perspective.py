@@ -20,7 +20,7 @@ from misqp.miqp.subproblem import Subproblem
 
 MOST_ROUNDS = 20
 # The rounds end when one adds less than this share of what they have gained together.
-LEAST_PROGRESS = 0.003
+LEAST_PROGRESS = 0.02
 
 
 def lift_switched(root: Subproblem, *, only_separable: bool) -> Subproblem:

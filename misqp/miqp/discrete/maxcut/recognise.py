@@ -39,6 +39,8 @@ def as_cut(problem: QuadraticProblem) -> Cut | None:
         return None
     variables = np.flatnonzero(lower < upper)
     count = variables.size
+    if isinstance(H, np.ndarray) and np.count_nonzero(H) > (2 * MOST_PRODUCTS[1] + 1) * problem.n:
+        return None  # Listing the entries of a large dense H would take several times its memory.
     entries = sparse.coo_array(H)
     vertex = np.full(problem.n, -1)
     vertex[variables] = np.arange(count)
