@@ -49,6 +49,15 @@ def farkas_weights(problem: QuadraticProblem, weights: Vector) -> Vector | None:
     return both + 0.0 if _dot(both, bounds) > 0.25 * ROUNDING * terms else None
 
 
+def without_noise(problem: QuadraticProblem, weights: Vector) -> Vector:
+    """Farkas weights without the rows whose part in some column is lost beside that of the others."""
+    entries, weights = sparse.coo_array(problem.A), weights.copy()
+    terms = abs(weights[problem.n + entries.row] * entries.data)
+    lost = (terms > 0) & (terms < NEARLY_ZERO * np.bincount(entries.col, terms, problem.n)[entries.col])
+    weights[problem.n + entries.row[lost]] = 0.0
+    return weights
+
+
 def descent_ray(problem: QuadraticProblem, x: Vector, ray: Vector) -> Vector | None:
     """A direction near `ray` that no constraint blocks, and in which the objective falls for ever from x; or None."""
     ray = np.where(np.isfinite(_bound(-ray, problem.lower, problem.upper)), 0.0, ray)

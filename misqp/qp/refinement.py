@@ -13,7 +13,7 @@ import numpy as np
 from misqp.core.problem import QuadraticProblem, Vector
 from misqp.core.status import Status
 from misqp.qp import accurate
-from misqp.qp.certificates import descent_ray, farkas_weights
+from misqp.qp.certificates import descent_ray, farkas_weights, without_noise
 from misqp.qp.error import ABSOLUTE, ACCEPTABLE, AIM, allowed_error, needs_no_refinement, objective_terms
 from misqp.qp.shift import Shift
 from misqp.qp.solve import QPSolution, Side, WarmStart
@@ -86,8 +86,9 @@ def _misses(problem: QuadraticProblem, x: Vector) -> bool:
 
 def _certified(problem: QuadraticProblem, solution: QPSolution) -> QPSolution:
     if solution.status is Status.INFEASIBLE:
-        if (weights := farkas_weights(problem, solution.multipliers)) is not None:
-            return replace(solution, multipliers=weights)
+        for given in without_noise(problem, solution.multipliers), solution.multipliers:
+            if (weights := farkas_weights(problem, given)) is not None:
+                return replace(solution, multipliers=weights)
     elif solution.ray is None:
         return solution
     elif (ray := descent_ray(problem, solution.x, solution.ray)) is not None:

@@ -116,7 +116,7 @@ class HardCase:
             return "NUMERICAL on integers alone"
         if result.success:
             x = np.array([rational(value) for value in result.x.tolist()], object)
-            if not self._is_feasible(exact, x):
+            if not self._is_feasible(exact, x, oracle.TOLERANCE):
                 return "success at an infeasible point"
             value = exact.objective(x)
             if abs(self._restored(result.fun) - value) > self._tolerance(value):
@@ -130,7 +130,11 @@ class HardCase:
         if truth is not Status.OPTIMAL:
             return None
         if status is Status.OPTIMAL and abs(value - optimum) > self.gap * abs(value) + self._tolerance(optimum):
-            return "wrong value" if value > optimum else "a value below the optimum"
+            if value > optimum:
+                return "wrong value"
+            # The rows' tolerance can let in a better point, but rounding alone must not.
+            if self._is_feasible(exact, x, 1e-12):
+                return "a value below the optimum"
         if self._restored(result.get("mip_dual_bound", -np.inf)) - optimum > self._tolerance(optimum):
             return "false dual bound"
         return None
@@ -146,13 +150,13 @@ class HardCase:
             0 if self.statement.tells_constant else 4e-16 * self.problem.constant
         )
 
-    def _is_feasible(self, exact, x):
+    def _is_feasible(self, exact, x, tolerance):
         """Integers buy a row no tolerance, so a row of them alone must hold exactly."""
         kinds, values = self.problem.integrality, np.append(x, exact.A @ x)
         excess = np.maximum(exact.lower - values, values - exact.upper).astype(float)
         excess[: x.size][(kinds >= Kind.SEMI_CONTINUOUS) & (x == 0)] = 0
         continuous = abs(self.problem.normals) * (kinds % 2 == 0)
-        allowed = oracle.TOLERANCE * (continuous.any(axis=1) + continuous @ abs(x).astype(float))
+        allowed = tolerance * (continuous.any(axis=1) + continuous @ abs(x).astype(float))
         return np.all(excess <= allowed) and not np.any(x[kinds % 2 == 1] % 1)
 
 

@@ -172,3 +172,10 @@ def test_slight_negative_curvature_that_matters_is_not_proved_away_among_switche
     result = solve_miqp(H, [0, 0, 1, 1], integrality=[0, 0, 1, 1], bounds=Bounds(0, [9, 9, 1, 1]), constraints=rows)
     assert result.status is not Status.OPTIMAL or result.fun == pytest.approx(-79)
     assert result.mip_dual_bound <= -79
+
+
+def test_a_row_in_dollars_and_cents_survives_presolve():
+    A = [[429036, 438100, -886855, 256716, 862624, 623367], [888690, 0, 483945, 144120, 729413, 0]]
+    rows = LinearConstraint(0.01 * np.array(A), [0.01 * -19720, -np.inf], [np.inf, 13726.35])
+    result = solve_miqp(None, [6, 3, 8, 2, 1, 7], integrality=1, bounds=Bounds(0, 1), constraints=rows)
+    assert (result.status, result.fun) == (Status.OPTIMAL, 0)

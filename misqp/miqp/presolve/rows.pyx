@@ -6,6 +6,7 @@ See Achterberg, Bixby, Gu, Rothberg and Weninger, "Presolve reductions in mixed 
 from libc.math cimport INFINITY, ceil, fabs, floor, isinf
 
 from misqp.core.arena cimport Arena
+from misqp.core.kernels cimport largest
 from misqp.miqp.divisors cimport common_divisor
 from misqp.miqp.domain cimport Domain
 from misqp.miqp.exactness cimport is_exact, last_resort, row_rounding
@@ -120,7 +121,10 @@ cdef bint shrink_coefficients(MixedProblem model, Domain domain, int i) noexcept
     # The excess becomes a coefficient, so it must not be mostly rounding error.
     if not shrunk:
         return False
-    if FEASIBILITY * excess < min(CANCELLATION * size, row_rounding(rows, i, model.integer, side[0], size)):
+    # A right-hand side near zero may be what rounding has left of a row's decimal coefficients.
+    cdef double top = largest(rows.start[i + 1] - rows.start[i], rows.value + rows.start[i])
+    cdef double rounding = row_rounding(rows, i, model.integer, side[0], size + top)
+    if FEASIBILITY * excess < (CANCELLATION * size if isinf(rounding) else rounding):
         return False
     for p in range(rows.start[i], rows.start[i + 1]):
         j, a = rows.index[p], sign * rows.value[p]
@@ -133,6 +137,8 @@ cdef bint shrink_coefficients(MixedProblem model, Domain domain, int i) noexcept
             rest += (fabs(a) - excess) * (domain.upper[j] if a > 0 else -domain.lower[j])
             rows.value[p] = excess if rows.value[p] > 0 else -excess
     side[0] -= sign * rest
+    if rounding and fabs(side[0]) <= CANCELLATION * fabs(rest):
+        side[0] = 0
     return True
 
 
