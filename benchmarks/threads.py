@@ -85,7 +85,10 @@ def main() -> None:
     print_table(
         f"Speed-up with {arguments.workers} workers, as a geometric mean",
         ["trees", "on 1 worker", "on the undivided tree"],
-        ([kind, *(shifted_geometric_mean(each, 0) for each in np.transpose(pairs))] for kind, pairs in speed_ups.items()),
+        (
+            [kind, *(shifted_geometric_mean(each, 0) for each in np.transpose(pairs))]
+            for kind, pairs in speed_ups.items()
+        ),
     )
 
 

@@ -35,6 +35,7 @@ def solve_model_of_formulas(
     *,
     sets: Sequence[OrderedSet] = (),
     warm: bool = False,
+    workers: int = 1,
 ) -> OptimizeResult:
     """Linear rows under a quadratic objective go to the tree as they are. It starts from x0 only if `warm`."""
     problem = replace(
@@ -46,7 +47,7 @@ def solve_model_of_formulas(
         name = variable_name(k) if k < problem.n else row_name(k - problem.n)
         return without_point(Status.INFEASIBLE, f"The bounds of {name} leave it no value.")
     if (quadratic := as_quadratic_problem(problem)) is not None:
-        result = _solve_as_matrices(problem, *quadratic, options, watch, sets, warm)
+        result = _solve_as_matrices(problem, *quadratic, options, watch, sets, warm, workers)
         result.message = _in_own_names(result, row_name, variable_name)
         return result
     if not sets:
@@ -76,6 +77,7 @@ def _solve_as_matrices(
     watch: Watch,
     sets: Sequence[OrderedSet],
     warm: bool,
+    workers: int,
 ) -> OptimizeResult:
     rows = [(raw.A, raw.row_lower, raw.row_upper)] if raw.m else []
     checked = as_problem(raw.H, raw.c, Bounds(raw.lower, raw.upper), rows, raw.integrality)
@@ -85,7 +87,9 @@ def _solve_as_matrices(
     if watch.interrupted:
         objective = None if x0 is None else checked.objective(x0) + constant
         raise Interrupted(report(Status.STOPPED, x0, objective, check_point(checked, x0), nit=0))
-    return solve_quadratic(checked, constant, Options(options, time_limit=watch.remaining), x0, sets=sets)
+    return solve_quadratic(
+        checked, constant, Options(options, time_limit=watch.remaining), x0, sets=sets, workers=workers
+    )
 
 
 def _in_own_names(result: OptimizeResult, row_name: Callable[[int], str], variable_name: Callable[[int], str]) -> str:

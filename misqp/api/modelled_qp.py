@@ -81,6 +81,7 @@ def solve_quadratic(
     x0: Vector | None = None,
     working_set: np.ndarray | None = None,
     sets: Sequence[OrderedSet] = (),
+    workers: int = 1,
 ) -> OptimizeResult:
     """Solve a checked problem. ``x0`` starts branch and cut, and an earlier ``working_set`` a QP, if it fits.
 
@@ -89,27 +90,31 @@ def solve_quadratic(
     singletons = SingletonRows(problem)
     problem = singletons.problem
     if sets:
-        return solve_checked(problem, options, x0=x0, constant=constant, sets=sets)
+        return solve_checked(problem, options, x0=x0, constant=constant, sets=sets, workers=workers)
     if has_integers(problem):
-        return _solve_mixed(problem, constant, options, x0)
+        return _solve_mixed(problem, constant, options, x0, workers)
     result = _solve_continuous(problem, constant, options, working_set)
     singletons.restore(result)
     result.message = singletons.renumbered(result.message)
     return result
 
 
-def _solve_mixed(problem: QuadraticProblem, constant: float, options: Options, x0: Vector | None) -> OptimizeResult:
+def _solve_mixed(
+    problem: QuadraticProblem, constant: float, options: Options, x0: Vector | None, workers: int
+) -> OptimizeResult:
     watch = Watch(options["time_limit"])
     if (short := substitute_residuals(problem)) is not None:
         y0 = None if x0 is None else x0[short.kept]
-        result = solve_checked(short.problem, options, watch=watch, x0=y0, constant=constant + short.constant)
+        result = solve_checked(
+            short.problem, options, watch=watch, x0=y0, constant=constant + short.constant, workers=workers
+        )
         if (y := result.x) is not None:
             result.x = x0 = short.expand(y)
             result.fun = problem.objective(x0) + constant
         in_doubt = result.status in (Status.UNBOUNDED, Status.NUMERICAL)
         if not in_doubt and not (result.success and short.cancels(y, result.fun - constant)):
             return result
-    return solve_checked(problem, options, watch=watch, x0=x0, constant=constant)
+    return solve_checked(problem, options, watch=watch, x0=x0, constant=constant, workers=workers)
 
 
 def _solve_continuous(

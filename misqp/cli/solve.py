@@ -83,7 +83,7 @@ def _solve_nl(
     except TimeoutError:
         size = {"name": "", "variables": file.header.n, "integers": None, "rows": file.header.m, "maximize": None}
         return (result := unread()), size | _outcome(result, (), watch.elapsed)
-    result, seconds = _timed(lambda: model.solve(Options(options, time_limit=watch.remaining)))
+    result, seconds = _timed(lambda: model.solve(Options(options, time_limit=watch.remaining), workers=workers))
     return result, _size(model, len(model.row_names)) | _outcome(result, model.variable_names, seconds)
 
 

@@ -112,6 +112,10 @@ class Settings:
     print_level: int = 0
     workers: int = 1
 
+    def for_replica(self, number: int) -> Self:
+        """With another seed, so that no two heuristics make the same moves."""
+        return replace(self, seed=self.seed + 1 + number)
+
     def textbook(self) -> Self:
         """These settings with all that `plain` implies."""
         without = frozenset(Part) - {Part.STRONG_BRANCHING, Part.GUESS}

@@ -14,6 +14,10 @@ cdef class SolutionCheck:
         if terms is not None:
             self.mark_terms()
 
+    def replica(self):
+        """A check for another thread, with an incumbent of its own. Terms have none."""
+        return SolutionCheck(self.original, self.incumbent.replica())
+
     cdef void mark_terms(self) noexcept:
         cdef int k
         for k in range(self.terms.typical.size):

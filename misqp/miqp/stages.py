@@ -104,9 +104,8 @@ class BranchAndCut:
         return Subproblem(model, self.check, self.watch, self.settings, _snapshots(model, SNAPSHOT_BYTES))
 
     def replica(self, watch: Watch) -> Self:
-        twin, original = copy(self), self.check.original
-        twin.watch, twin.pseudocosts = watch, Pseudocosts(original.n)
-        twin.check = SolutionCheck(original, self.check.incumbent.replica())
+        twin = copy(self)
+        twin.watch, twin.check, twin.pseudocosts = watch, self.check.replica(), Pseudocosts(self.check.original.n)
         return twin
 
     def search_neighbourhood(self, neighbourhood: MixedProblem, node_limit: int) -> int:

@@ -11,6 +11,7 @@ from scipy.optimize import Bounds, OptimizeResult
 from misqp.api.formulas import as_functions
 from misqp.api.inputs import as_vector
 from misqp.api.modelled import solve_model_of_formulas
+from misqp.api.workers import as_threads
 from misqp.core.options import Options, OptionsLike
 from misqp.core.problem import Vector
 from misqp.core.status import Interrupted
@@ -70,13 +71,15 @@ class NlModel:
         """
         return self._sign * self.fun(as_vector("x", x, self._problem.n)) + 0.0
 
-    def solve(self, options: OptionsLike = None) -> OptimizeResult:
+    def solve(self, options: OptionsLike = None, *, workers: int | None = None) -> OptimizeResult:
         """Solve the model from its formulas.
 
         Parameters
         ----------
         options : dict, list of str or Options, optional
             Such as ``time_limit``, ``mip_rel_gap``, ``search_effort`` and ``convex``.
+        workers : int, optional
+            As in `solve_miqp`, for a model with linear rows and a linear or quadratic objective.
 
         Returns
         -------
@@ -90,10 +93,12 @@ class NlModel:
         Interrupted
             On Ctrl-C, with the best point so far.
         """
-        store = Options(options)
+        store, threads = Options(options), as_threads(workers)
         names = self.row_names.__getitem__, self.variable_names.__getitem__
         try:
-            result = solve_model_of_formulas(self._problem, store, Watch(store["time_limit"]), *names, sets=self._sets)
+            result = solve_model_of_formulas(
+                self._problem, store, Watch(store["time_limit"]), *names, sets=self._sets, workers=threads
+            )
         except Interrupted as interruption:
             self._restate(interruption.result)
             raise

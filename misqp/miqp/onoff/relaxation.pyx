@@ -15,8 +15,6 @@ from misqp.miqp.onoff.switches cimport OFF, ON, UNDECIDED, SwitchStates
 from misqp.miqp.relaxation cimport BRANCHED, CLOSED, ENDLESS, LOST, OPEN, Fate, Relaxation
 from misqp.qp.codes cimport CUT_OFF, FAILED, INFEASIBLE, SOLVED, STOPPED, UNBOUNDED, Outcome
 
-from dataclasses import replace
-
 import numpy as np
 
 from misqp.miqp.onoff.envelopes import Envelopes
@@ -317,8 +315,7 @@ cdef class OnOffRelaxation(Relaxation):
         return total
 
     def replica(self, watch, int number):
-        settings = replace(self.settings, seed=self.settings.seed + 1 + number)
-        cdef OnOffRelaxation twin = OnOffRelaxation(self.model, watch, settings, convex=True)
+        cdef OnOffRelaxation twin = OnOffRelaxation(self.model, watch, self.settings.for_replica(number), convex=True)
         twin.next_envelope = LONG_MAX
         twin.heuristics.forgo_start()
         return twin

@@ -34,6 +34,7 @@ cdef struct Level:
 
 
 cdef class AssignmentRelaxation(DiscreteRelaxation):
+    cdef object assignment
     cdef Hungarian hungarian
     cdef SwapSearch swaps
     cdef int k, items
@@ -53,6 +54,7 @@ cdef class AssignmentRelaxation(DiscreteRelaxation):
         cdef int k = len(assignment.linear), cells = k * k, m
         cdef Costs* costs
         self.k, self.items, self.span, self.top = k, assignment.items, assignment.span, -1
+        self.assignment = assignment
         self.hungarian, self.swaps = Hungarian(k), SwapSearch(assignment, settings.seed)
         self.searches, self.moves_due = settings.heuristics, FIRST_MOVES * cells
         self.variables = self.arena.borrow_ints(assignment.variables, cells)
@@ -65,6 +67,22 @@ cdef class AssignmentRelaxation(DiscreteRelaxation):
             costs.m, costs.item, costs.place = m, self.arena.ints(m), self.arena.ints(m)
             costs.linear, costs.pairs = self.arena.doubles(m * m), self.arena.doubles(m * m * (m - 1) * (m - 1))
         self.reset()
+
+    @property
+    def size(self):
+        return int(self.k) ** 4 // 10
+
+    @property
+    def footprint(self):
+        """The levels hold the sum of m⁴ costs, over m up to k."""
+        return 8 * (self.k + 1.0) ** 5 / 5
+
+    def replica(self, watch, int number):
+        cdef AssignmentRelaxation twin = AssignmentRelaxation(
+            self.assignment, self.check.replica(), watch, self.settings.for_replica(number)
+        )
+        twin.moves_due = 0
+        return twin
 
     cdef void reset(self) noexcept nogil:
         memcpy(self.state, self.root_state, self.k * self.k)

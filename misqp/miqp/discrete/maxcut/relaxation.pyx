@@ -19,6 +19,7 @@ cdef double LEAST_PROGRESS = 0.1
 
 
 cdef class CycleRelaxation(DiscreteRelaxation):
+    cdef object cut
     cdef Graph graph
     cdef Groups groups
     cdef CycleProgram program
@@ -31,12 +32,24 @@ cdef class CycleRelaxation(DiscreteRelaxation):
 
     def __init__(self, cut, check, watch, settings):
         DiscreteRelaxation.__init__(self, check.original, check, watch, settings)
-        self.graph, self.constant = Graph(cut), cut.constant - cut.error
+        self.cut, self.graph, self.constant = cut, Graph(cut), cut.constant - cut.error
         self.groups, self.program = Groups(self.graph.vertices), CycleProgram(self.graph)
         self.finder, self.annealer = CycleFinder(self.program), Annealer(self.graph, settings.seed)
         self.anneals = settings.heuristics
         self.variables = self.arena.borrow_ints(cut.variables, self.graph.vertices - 1)
         self.ranking = <Ranked*>self.arena.allocate(self.graph.edges, sizeof(Ranked))
+
+    @property
+    def size(self):
+        return 5 * self.graph.edges
+
+    @property
+    def footprint(self):
+        return 2000.0 * self.graph.edges
+
+    def replica(self, watch, int number):
+        """It finds its own cycles."""
+        return CycleRelaxation(self.cut, self.check.replica(), watch, self.settings.for_replica(number))
 
     cdef void reset(self) noexcept nogil:
         cdef int e
