@@ -35,24 +35,27 @@ def general_cases(data: Path, options: dict[str, Any]) -> Iterator[tuple[str, So
         if case.name in ("netmod_kar1", "bell3a"):
             yield case.name, solver(case.problem)
     yield "knapsack", solver(miqp_families.knapsack(150, 5, 1))
-    yield "network", solver(miqp_families.network(60, 260, 0))
+    yield "network", solver(miqp_families.network(100, 450, 0), node_limit=1500)
     yield "market_split", solver(miqp_families.market_split(6, 0), node_limit=300_000)
     yield "projects", solver(miqp_families.projects(150, 40, 1500, 0), node_limit=1500)
-    yield "binary_quadratic", solver(miqp_families.binary_quadratic(120, 0), node_limit=30_000)
+    yield "assignment", solver(miqp_families.assignment(10, 100, 0), node_limit=3000)
 
 
 def on_off_cases(data: Path, options: dict[str, Any]) -> Iterator[tuple[str, Solve]]:
-    for name, most, limit in ("indtrack1", 10, None), ("indtrack2", 4, None), ("indtrack3", 10, 20_000):
+    for name, most, limit in ("indtrack2", 7, None), ("indtrack3", 10, 10_000), ("indtrack5", 10, 2000):
         prices = np.load(data / "tracking" / f"{name}.npz")
         returns, index = (np.diff(prices[key], axis=0) / prices[key][:-1] for key in ("prices", "index"))
         limits = options | {"node_limit": limit}
         yield f"{name}-{most}", partial(misqp.portfolio.track, returns, index, max_assets=most, options=limits)
-    case = next(portfolio.sp500_cases(data))
+    case = max(portfolio.sp500_cases(data), key=lambda case: (case.max_assets, -case.min_return))
     rules = {"max_assets": case.max_assets, "min_weight": case.min_weight, "min_return": case.min_return}
     limits = options | {"node_limit": 3000}
     yield "sp500", partial(misqp.portfolio.select, case.mean, case.covariance, **rules, options=limits)
     mean, factors = portfolio.factor_market(500, with_market=False)
-    yield "factors-500", partial(misqp.portfolio.select, mean, factors, max_assets=10, options=limits)
+    yield (
+        "factors-500",
+        partial(misqp.portfolio.select, mean, factors, max_assets=10, options=options | {"node_limit": 600}),
+    )
 
 
 def is_same(first: OptimizeResult, second: OptimizeResult) -> bool:

@@ -1,6 +1,7 @@
 import csv
 from decimal import Decimal
 from itertools import combinations
+from unittest.mock import patch
 
 import numpy as np
 import openpyxl
@@ -43,6 +44,16 @@ def test_the_least_variance_pair_agrees_with_enumeration(command, prices, capsys
     printed = capsys.readouterr().out
     for fact in ("sample covariance", "252 periods", f"{least**0.5:.2%} a year", "Gap", "OPTIMAL"):
         assert fact in printed
+
+
+@pytest.mark.parametrize(
+    ("function", "words"),
+    [("select", []), ("frontier", ["--frontier"]), ("track", ["--track", "XOM"]), ("rebalance", ["--cash", "1e4"])],
+)
+def test_workers_reach_each_call(command, function, words):
+    with patch.object(portfolio, function, wraps=getattr(portfolio, function)) as call:
+        assert command("--max-assets", "2", "--workers", "3", *words) == ExitCode.SOLVED
+    assert call.call_args.kwargs["workers"] == 3
 
 
 def test_the_limits_hold(command, prices):

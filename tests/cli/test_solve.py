@@ -4,11 +4,14 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
+from misqp.api import miqp
 from misqp.cli import main
 from misqp.cli.common import ProgressLine
+from tests.io.nl_files import with_objective
 
 # Maximise 5x + 4y − x² + 100 with 6x + 4y ≤ 24 and x + 2y ≤ 6. Over integers the best is 114, at (2, 2).
 INTEGER = """\
@@ -92,6 +95,18 @@ def test_a_limit_with_a_point(shared, capsys):
     assert main(["solve", str(shared / "data/milp/bell3a.mps.gz"), "--option", "node_limit=300", "--json"]) == 5
     report = json.loads(capsys.readouterr().out)
     assert report["bound"] < 878430.32 <= report["objective"] + 0.01
+
+
+@pytest.mark.parametrize("name", ["plan.mps", "plan.nl"])
+def test_workers_reach_the_tree(name, tmp_path, capsys):
+    square = with_objective("o5 o0 v0 n-1.4 n2", ["0 0 9"], "0 0 0 0 1")
+    (tmp_path / name).write_text(INTEGER if name.endswith(".mps") else square)
+    with patch.object(miqp, "solve_carefully", wraps=miqp.solve_carefully) as search:
+        assert main(["solve", str(tmp_path / name), "--workers", "3"]) == 0
+    assert search.call_args.args[2].workers == 3
+    with pytest.raises(SystemExit, match="2"):
+        main(["solve", str(tmp_path / name), "--workers", "0"])
+    assert "--workers: '0' is not a number of threads" in capsys.readouterr().err
 
 
 def test_a_conflict_is_told_by_name(solve):
