@@ -41,7 +41,8 @@ _SMALL, _FOR_VALUES = 100, 0.8
 # Variables, rows and terms. Beyond so many the root alone takes minutes, and a proof is tried only if it is asked for.
 _LARGEST_PROOF = 12_000
 # The tree alone settles a nonconvex quadratic with fewer integers. With more, a search goes first, for this share.
-_FEW_INTEGERS, _BEFORE_THE_TREE = 40, 0.6
+# Its patience grows until there are so many that the tree has little hope.
+_FEW_INTEGERS, _MANY_INTEGERS, _BEFORE_THE_TREE = 40, 250, 0.75
 
 
 def solve_formulas(
@@ -110,7 +111,9 @@ def first_guess(problem: FormulaProblem, quadratic: QuadraticProblem, options: O
 
     def search() -> Status:
         first_point(state)
-        Schedule(state, formula_stages).run(options["search_effort"] / 4)
+        Schedule(state, formula_stages).run(
+            options["search_effort"] * min(problem.integer.sum() / _MANY_INTEGERS, 1.0) ** 2
+        )
         return Status.LOCAL
 
     with np.errstate(all="ignore"):

@@ -20,7 +20,7 @@ from misqp.relaxed.state import State
 # Nodes times the problem's size: of the first tree, which settles most problems, the second, and by default the last.
 FIRST_TREE_WORK, SECOND_TREE_WORK, LAST_TREE_WORK = 100_000, 1_500_000, 50_000_000
 # A search follows each of the first two, with a share of its usual patience and at most a share of the time left.
-SHORT_SEARCH, LONG_SEARCH = (0.07, 0.25), (1.0, 0.8)
+SHORT_SEARCH, MIDDLE_SEARCH, LONG_SEARCH = (0.05, 0.25), (0.2, 0.3), (1.0, 0.8)
 # If the second tree leaves more than this share of the first one's gap, a proof is far off and the long search is next.
 FAR_OFF = 0.6
 # A bound and an objective, each found to its own solver's accuracy, may disagree by this much, relatively.
@@ -57,8 +57,8 @@ class Proof:
             status = self._run(tree, 1 + SECOND_TREE_WORK // size)
             if self._may_go_on(status):
                 best = state.best.objective
-                if not state.best.feasible or best - self.bound > FAR_OFF * (best - first_bound):
-                    self._search(schedule, effort, *LONG_SEARCH)
+                is_far_off = not state.best.feasible or best - self.bound > FAR_OFF * (best - first_bound)
+                self._search(schedule, effort, *(LONG_SEARCH if is_far_off else MIDDLE_SEARCH))
                 status = self._run(tree, inf if self.to_the_end else LAST_TREE_WORK // size)
         if status in (Status.OPTIMAL, Status.TIME_LIMIT, Status.STOPPED) or self._is_out_of_nodes:
             return status

@@ -41,7 +41,7 @@ class TabuWalks:
         self._work_of_a_move = _WORK_OF_AN_ENTRY * (keys.size + count + 4 * n)
 
     def share(self) -> float:
-        return 4.0
+        return 10.0
 
     def step(self) -> None:
         state, problem, random = self.state, self.problem, self.state.random
