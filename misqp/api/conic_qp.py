@@ -12,6 +12,7 @@ from misqp.api.inputs import as_vector
 from misqp.api.qp_result import deliver
 from misqp.api.quadratic_constraint import QuadraticConstraint
 from misqp.convex import continuous
+from misqp.convex.certificate import sharpened
 from misqp.convex.conic import with_rows
 from misqp.core.options import Options
 from misqp.core.problem import QuadraticProblem, Vector
@@ -54,6 +55,7 @@ def solve_conic_qp(
     claim, x, ray, detail = solution.status, solution.x, solution.ray, ""
     violation = conic.check(x, verdict.check_point(problem, x))
     if claim is Status.INFEASIBLE:
+        solution.multipliers, found.slopes = sharpened(problem, conic.rows, solution.multipliers, found.slopes)
         if not verdict.proves_infeasible(with_rows(problem, *conic.rows.tangents(found.slopes)), solution.multipliers):
             claim = Status.NUMERICAL
         elif (involved := np.flatnonzero(solution.multipliers[linear:])).size:

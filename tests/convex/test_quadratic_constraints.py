@@ -40,3 +40,13 @@ def test_an_indefinite_matrix_is_refused_with_its_row_and_eigenvalue():
     rows = [LinearConstraint([1, 1], ub=1), QuadraticConstraint([[1, 2], [2, 1]], None, 1)]
     with pytest.raises(ValueError, match=r"constraints\[1\].Q must be positive semidefinite, .*eigenvalue.* -1\b"):
         solve_miqp(None, [1, 1], integrality=1, constraints=rows)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_ellipsoids_that_lie_apart_are_proved_infeasible(seed):
+    random, n, caps = np.random.default_rng(seed), 2 + seed % 5, []
+    for side in (4, -4):
+        F, centre = random.normal(size=(n, n)), random.normal(size=n) + side
+        Q = F @ F.T + np.eye(n)
+        caps.append(QuadraticConstraint(Q, -Q @ centre, 1 - centre @ Q @ centre / 2))
+    assert solve_qp(None, random.normal(size=n), constraints=caps).status is Status.INFEASIBLE
