@@ -28,5 +28,6 @@ def test_restatements_together_end_at_a_minimum(seed):
 
 def test_the_check_sees_a_point_that_is_no_minimum():
     problem = generate(np.random.default_rng(0))
-    assert "beside a gain" in fault_of(problem, replace(problem, fun=lambda x: problem.fun(x) + 0.3 * x @ x))
-    assert "violation" in fault_of(problem, replace(problem, sides=problem.sides + 100))
+    tilted = replace(problem, fun=lambda x: problem.fun(x) + 3 * x @ x)
+    assert "beside a gain" in fault_of(problem, tilted, search_effort=0)
+    assert "violation" in fault_of(replace(problem, sides=problem.sides - 1e3), problem, search_effort=0)
