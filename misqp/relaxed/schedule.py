@@ -18,7 +18,7 @@ MoreStages: TypeAlias = Callable[[State, Neighbourhoods], Sequence[Stage]]
 # The most work that a search of ordinary effort spends in vain, and the share of it once the whole tree is done.
 # A tree on many integers is done only because local solutions have misled it.
 _MOST_PATIENCE, _AFTER_THE_TREE, _FEW_INTEGERS = 30.0, 0.3, 30
-# Nor does it spend more than this times the square of the number of variables.
+# Nor does it spend more than this times the square of the number of variables, or of 20.
 _PATIENCE_BY_SIZE = 1.2e-3
 # A point that has resisted this share of the patience, and as long as it took to find, gives way to a fresh start.
 _STALE = 0.04
@@ -103,6 +103,6 @@ class Schedule:
         solves = 100 + 30 * integers + 3 * integers**2 + min(10 * (state.problem.n - integers), 500)
         is_done = not integers or (self._tree.tree.is_exhausted and integers < _FEW_INTEGERS)
         work = min(
-            solves * state.work / state.solver.solves, _MOST_PATIENCE, _PATIENCE_BY_SIZE * state.problem.n**2
+            solves * state.work / state.solver.solves, _MOST_PATIENCE, _PATIENCE_BY_SIZE * max(state.problem.n, 20) ** 2
         ) * (_AFTER_THE_TREE if is_done else 1.0)
         return max(work, _LEAST_PATIENCE if integers else 0.0)

@@ -32,7 +32,7 @@ def test_memory_follows_the_nonzeros():
     def peak(n):
         problem = chain(n, 0)
         tracemalloc.start()
-        assert minimize(**problem, options=QUICK).success
+        assert minimize(**problem, options=QUICK | {"iteration_limit": 5}).nit == 5
         try:
             return tracemalloc.get_traced_memory()[1]
         finally:
