@@ -16,11 +16,10 @@ from misqp.core.options import Options
 from misqp.core.status import Interrupted, Status
 from misqp.portfolio import frontier, rebalance, select, track
 from misqp.portfolio.plot import plot_tracking, plot_trades, plot_weights
+from misqp.portfolio.tracking import TRACKING_NODES
 
 __all__ = ["add_arguments", "run"]
 
-# A tracker is seldom proved, and is seldom improved after this many nodes.
-TRACKING_NODES = 20_000
 # The library's messages name its arguments, which here are flags. Those that are plain words count only before "is".
 ARGUMENTS = "|".join(name if "_" in name else f"{name}(?= is )" for name in (*LIMITS, *GOALS, *TRADING, "factors"))
 ARGUMENT_NAME = re.compile(rf"`?(?<![\w-])({ARGUMENTS}|periods_per_year(?= must))\b(\[.*?\])?`?")

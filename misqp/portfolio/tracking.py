@@ -23,6 +23,8 @@ from misqp.portfolio.universe import Benchmark, as_universe
 
 # The matrices of n × n numbers that a search holds at once.
 SQUARE_ARRAYS = 8
+# A tracker is seldom proved, and is seldom improved after this many nodes.
+TRACKING_NODES = 20_000
 
 
 def track(
@@ -42,8 +44,8 @@ def track(
 ) -> OptimizeResult:
     """Find the weights w with the least mean square of ``returns @ w - index``.
 
-    With more than a few dozen assets the proof is usually out of reach, though the best portfolio is found early. Set
-    ``time_limit`` or ``node_limit``.
+    With more than a few dozen assets the proof is usually out of reach, though the best portfolio is found early. So
+    without ``time_limit`` or ``node_limit`` the search stops after 20,000 nodes, with the status ``WORK_LIMIT``.
 
     Parameters
     ----------
@@ -69,6 +71,8 @@ def track(
         On Ctrl-C. Its ``result`` holds the best portfolio so far.
     """
     options = Options(options)
+    if not options.is_set("time_limit"):
+        options = options.with_defaults(node_limit=TRACKING_NODES)
     watch, goal = Watch(options["time_limit"]), as_goal(min_return)
     settings = Settings.of(options, as_threads(workers))
     table, target, labels = as_history(returns, index)

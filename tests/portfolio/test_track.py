@@ -5,7 +5,8 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint
 
 import misqp
-from misqp.portfolio import track
+from misqp import Status
+from misqp.portfolio import track, tracking
 
 
 def history(n=8, periods=30, seed=0):
@@ -62,3 +63,13 @@ def test_the_swap_search_finds_a_planted_tracker_that_the_relaxation_hides():
     index = returns[:, planted].mean(axis=1) + np.random.default_rng(1).normal(0, 1e-3, 40)
     result = track(returns, index, max_assets=8, min_weight=0.01, options={"node_limit": 500})
     assert np.flatnonzero(result.x).tolist() == planted.tolist()
+
+
+def test_a_search_without_a_limit_of_the_users_ends_by_itself(monkeypatch):
+    monkeypatch.setattr(tracking, "TRACKING_NODES", 30)
+    returns = np.random.default_rng(0).normal(0, 0.02, (40, 60))
+    unlimited, limited = (
+        track(returns, returns.mean(axis=1), max_assets=6, options=options) for options in (None, {"node_limit": 90})
+    )
+    assert (unlimited.status, unlimited.feasible) == (Status.WORK_LIMIT, True)
+    assert unlimited.mip_node_count <= 30 < limited.mip_node_count
