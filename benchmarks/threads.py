@@ -47,10 +47,6 @@ def on_off_cases(data: Path, options: dict[str, Any]) -> Iterator[tuple[str, Sol
         returns, index = (np.diff(prices[key], axis=0) / prices[key][:-1] for key in ("prices", "index"))
         limits = options | {"node_limit": limit}
         yield f"{name}-{most}", partial(misqp.portfolio.track, returns, index, max_assets=most, options=limits)
-    case = max(portfolio.sp500_cases(data), key=lambda case: (case.max_assets, -case.min_return))
-    rules = {"max_assets": case.max_assets, "min_weight": case.min_weight, "min_return": case.min_return}
-    limits = options | {"node_limit": 3000}
-    yield "sp500", partial(misqp.portfolio.select, case.mean, case.covariance, **rules, options=limits)
     mean, factors = portfolio.factor_market(500, with_market=False)
     yield (
         "factors-500",
