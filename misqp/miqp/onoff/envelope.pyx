@@ -41,6 +41,14 @@ cdef class Envelope:
             self.arms[a] = Arm(switch, far, row[0], row[1], row[2], row[3], row[4], 0, 0, NAN, UNDECIDED)
             self.spans_zero[self.arms[a].switch] = self.arms[a].least == 0
 
+    def start_like(self, Envelope other):
+        """Begin from another envelope's working set, if that has the same columns."""
+        cdef signed char* sides
+        if other is not None and other.solver.n == self.solver.n and other.arm_count == self.arm_count:
+            sides = self.arena.chars(self.solver.n + self.solver.m)
+            other.solver.get_working_set(sides)
+            self.solver.set_working_set(sides)
+
     cdef Outcome solve(self, const SwitchStates* domain, double multiplier, double cutoff) noexcept nogil:
         """Minimise with `multiplier` added to the fixed cost of every counted switch."""
         cdef const signed char* states = domain.states

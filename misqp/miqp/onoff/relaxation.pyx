@@ -29,6 +29,8 @@ cdef double FIXED_WAIT = 1000
 cdef double SQUARE_WAIT = 0.04
 # Waits also grow with the work done, so that a long search spends next to nothing on envelopes.
 cdef double WAIT_GROWTH = 0.15
+# They are this many times as long once every replica has to build the new envelope too.
+cdef double REPLICA_WAITS = 2.5
 # Where a dense root promises to be slow, the tabu search goes first, for this share of such a time.
 cdef double HEAD_START = 0.1
 # The split with a nonnegative part is tried after this many such waits and this much more work, which most small
@@ -326,8 +328,10 @@ cdef class OnOffRelaxation(Relaxation):
         replica.root_bound = self.root_bound
         replica.rediscoveries = replica.heuristics.swaps.follow(self.heuristics.swaps)
         if replica.blueprint is not self.blueprint:
+            envelope = self.blueprint.build(replica.watch, self.settings)
+            envelope.start_like(replica.envelope or self.envelope)
             replica.earlier_work += iterations_of(replica.envelope)
-            replica.envelope, replica.blueprint = self.blueprint.build(replica.watch, self.settings), self.blueprint
+            replica.envelope, replica.blueprint = envelope, self.blueprint
         if self.exact is not None and replica.exact is None:
             replica.exact = self.exact_blueprint.build(replica.watch, self.settings)
 
@@ -343,6 +347,7 @@ cdef class OnOffRelaxation(Relaxation):
         if self.work() >= self.next_envelope:
             with nogil:
                 self.renew_envelope()
+            self.next_envelope += <long>((REPLICA_WAITS - 1) * (self.next_envelope - self.work()))
 
     # Better envelopes
 
