@@ -35,14 +35,13 @@ def general_cases(data: Path, options: dict[str, Any]) -> Iterator[tuple[str, So
         if case.name in ("netmod_kar1", "bell3a"):
             yield case.name, solver(case.problem)
     yield "knapsack", solver(miqp_families.knapsack(150, 5, 1))
-    yield "network", solver(miqp_families.network(100, 450, 0), node_limit=1500)
+    yield "network", solver(miqp_families.network(100, 450, 0), node_limit=800)
     yield "market_split", solver(miqp_families.market_split(6, 0), node_limit=300_000)
     yield "projects", solver(miqp_families.projects(150, 40, 1500, 0), node_limit=1500)
-    yield "assignment", solver(miqp_families.assignment(10, 100, 0), node_limit=3000)
 
 
 def on_off_cases(data: Path, options: dict[str, Any]) -> Iterator[tuple[str, Solve]]:
-    for name, most, limit in ("indtrack2", 7, None), ("indtrack3", 10, 10_000), ("indtrack5", 10, 2000):
+    for name, most, limit in ("indtrack2", 9, None), ("indtrack3", 10, 10_000), ("indtrack5", 10, 1200):
         prices = np.load(data / "tracking" / f"{name}.npz")
         returns, index = (np.diff(prices[key], axis=0) / prices[key][:-1] for key in ("prices", "index"))
         limits = options | {"node_limit": limit}

@@ -13,8 +13,10 @@ from misqp.miqp.tree import NODE_WORK, Tree
 
 # Effort is work times the relaxation's size plus this, and a million of it takes about 10 ms.
 SIZE_OVERHEAD = 100
-# A tree is divided after this much effort, and this many nodes of its own. Smaller ones never pay for a replica.
+# A tree is divided after this much effort of the search, and this many nodes of its own.
 RAMP_UP, RAMP_UP_NODES = 7e6, 20
+# Large replicas are slow to build, so the tree's own effort must also reach this much for each byte of one.
+EFFORT_PER_BYTE = 1.0
 # The least work at which to ask whether that time has come.
 FIRST_LOOK = 500
 # There are this many lanes at first, and twice as many each time that the effort has grown sixteenfold.
@@ -34,16 +36,16 @@ def work_before_division(relaxation: Relaxation, tree: Tree) -> int | None:
         return None
     if FEWEST_LANES * relaxation.footprint > REPLICA_BYTES:
         return tree.work  # The root may yet shrink.
-    missing = int(RAMP_UP / (size + SIZE_OVERHEAD)) - tree.work
-    if missing <= 0 and tree.own_nodes >= RAMP_UP_NODES:
-        return 0
-    return max(missing, NODE_WORK * (RAMP_UP_NODES - tree.own_nodes))
+    unit = size + SIZE_OVERHEAD
+    due = max(RAMP_UP / unit, tree.earlier_work + EFFORT_PER_BYTE * relaxation.footprint / unit)
+    return max(int(due) - tree.work, NODE_WORK * (tree.earlier_nodes + RAMP_UP_NODES - relaxation.nodes), 0)
 
 
 class Lanes:
     def __init__(self, relaxation: Relaxation, tree: Tree) -> None:
         self.relaxation, self.tree, workers = relaxation, tree, relaxation.settings.workers
         self.unit = relaxation.size + SIZE_OVERHEAD
+        self.ramp_up = max(RAMP_UP, EFFORT_PER_BYTE * relaxation.footprint)
         self.most = min(MOST_LANES, int(REPLICA_BYTES / relaxation.footprint))
         self.pool = ThreadPoolExecutor(min(workers, self.most), "misqp") if workers > 1 else None
         self.lanes: list[Lane] = []
@@ -66,7 +68,7 @@ class Lanes:
 
     def prepare(self, node_limit: int) -> None:
         effort = self.tree.work * self.unit
-        wanted = min(FEWEST_LANES * max(effort / RAMP_UP, 1) ** LANE_GROWTH, self.most)
+        wanted = min(FEWEST_LANES * max(effort / self.ramp_up, 1) ** LANE_GROWTH, self.most)
         if len(self.lanes) + 1 <= wanted and self.tree.spare_nodes >= len(self.idle):
             self.lanes.append(Lane(self.tree, len(self.lanes)))
             self.idle.append(self.lanes[-1])

@@ -146,9 +146,9 @@ class Stage(IntegerRelaxation):
 
     @property
     def footprint(self) -> float:
-        model, solver = self.subproblem.model, self.subproblem.solver
-        factor = 60 * self.subproblem.entries + 200 * (model.n + model.rows.count) if solver.sparse else 8 * model.n**2
-        return (_snapshots(model, REPLICA_SNAPSHOT_BYTES) + 3) * factor + 24 * self.subproblem.entries + 1e4
+        subproblem, model = self.subproblem, self.subproblem.model
+        factors, vectors = _snapshots(model, REPLICA_SNAPSHOT_BYTES) + 1, 100 * (model.n + model.rows.count)
+        return factors * (subproblem.factor_bytes + vectors) + 24 * subproblem.entries
 
     def replica(self, watch: Watch, number: int) -> Self:
         search, slots = self.search.replica(watch), _snapshots(self.subproblem.model, REPLICA_SNAPSHOT_BYTES)

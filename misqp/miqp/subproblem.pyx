@@ -109,6 +109,12 @@ cdef class Subproblem:
     def entries(self):
         return self.model.H.size + self.model.rows.size
 
+    @property
+    def factor_bytes(self):
+        """Roughly. In a dense factor, each free variable needs an active row or some curvature."""
+        cdef double n = self.n, m = self.model.rows.count
+        return 60.0 * self.entries + 200 * (n + m) if self.solver.sparse else 8 * n * min(n, m + self.model.H.size)
+
     def successor(self, MixedProblem model not None, working_set):
         """A subproblem on a changed model, which starts from a working set and takes over the bound and the work."""
         cdef Subproblem following = Subproblem(model, self.check, self.watch, self.settings, self.slots)

@@ -11,7 +11,7 @@ cdef class Tree:
     cdef bint depth_first, dives
     cdef bint on_child          # the top of the stack is a child of the node that the relaxation is at
     cdef int depth_limit
-    cdef long earlier_nodes     # those of the trees before this one
+    cdef readonly long earlier_nodes, earlier_work  # of the search, before this tree began
     cdef dict loans             # for each lane, the count and the least bound of the open nodes that it holds
     cdef readonly double lost_bound, deep_bound  # of the nodes that failed, and of those beyond the depth limit
     cdef readonly bint unbounded, out_of_memory

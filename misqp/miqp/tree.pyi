@@ -3,6 +3,8 @@ from misqp.miqp.relaxation import Relaxation
 NODE_WORK: int
 
 class Tree:
+    earlier_nodes: int
+    earlier_work: int
     lost_bound: float
     deep_bound: float
     unbounded: bool
@@ -12,8 +14,6 @@ class Tree:
     def open_nodes(self) -> int: ...
     @property
     def spare_nodes(self) -> int: ...
-    @property
-    def own_nodes(self) -> int: ...
     @property
     def work(self) -> int: ...
     @property

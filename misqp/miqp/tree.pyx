@@ -28,7 +28,7 @@ cdef class Tree:
         depth_limit = DEEPEST + 2 * self.incumbent.n if settings.depth_limit is None else settings.depth_limit
         self.depth_limit = min(depth_limit, INT_MAX)
         self.lost_bound = self.deep_bound = INFINITY
-        self.loans, self.earlier_nodes = {}, relaxation.nodes
+        self.loans, self.earlier_nodes, self.earlier_work = {}, relaxation.nodes, work_of(relaxation)
         cdef Node root = Node(Decision(0, 0, 0), relaxation.known_bound, -INFINITY, 0, -1, 0, -1)
         self.keep(self.stack, &root)
 
@@ -40,10 +40,6 @@ cdef class Tree:
     def spare_nodes(self):
         """The open nodes that no lane holds."""
         return self.heap.count + self.stack.count
-
-    @property
-    def own_nodes(self):
-        return self.relaxation.nodes - self.earlier_nodes
 
     @property
     def work(self):

@@ -17,7 +17,8 @@ def dividing_at_once(turn=0):
         divided.append(relaxation)
         return parallel.Lanes(relaxation, tree)
 
-    sizes = {"RAMP_UP": 1, "RAMP_UP_NODES": 1, "MOST_LANES": 5, "SHORTEST_TURN": turn, "LONGEST_TURN": turn}
+    sizes = {"RAMP_UP": 1, "RAMP_UP_NODES": 1, "EFFORT_PER_BYTE": 0, "MOST_LANES": 5}
+    sizes |= {"SHORTEST_TURN": turn, "LONGEST_TURN": turn}
     with patch.multiple(parallel, **sizes), patch.multiple(explore, FIRST_LOOK=1, Lanes=lanes):
         yield divided
 

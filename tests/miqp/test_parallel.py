@@ -146,6 +146,7 @@ def test_a_long_search_reaches_threads_that_end_with_it(make, monkeypatch):
 
     monkeypatch.setattr(parallel, "Lane", Watched)
     monkeypatch.setattr(parallel, "RAMP_UP", parallel.RAMP_UP / 10)
+    monkeypatch.setattr(parallel, "EFFORT_PER_BYTE", 0)
     options = {"node_limit": 3000 if make is endless_split else 300}
     serial = call(make(), options=options)
     assert threads == {threading.current_thread()}
