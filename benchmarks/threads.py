@@ -28,7 +28,7 @@ Solve = Callable[..., OptimizeResult]
 
 def general_cases(data: Path, options: dict[str, Any]) -> Iterator[tuple[str, Solve]]:
     def solver(problem: QuadraticProblem, **limit: int) -> Solve:
-        arguments = misqp_arguments(problem, math.inf) | {"options": options | limit}
+        arguments: dict[str, Any] = misqp_arguments(problem, math.inf) | {"options": options | limit}
         return partial(misqp.solve_miqp, **arguments, integrality=problem.integrality)
 
     for case in (*miqp.read_cases(data / "miqp"), *miqp.read_cases(data / "milp")):
