@@ -21,7 +21,8 @@ EFFORT_PER_BYTE = 1.0
 FIRST_LOOK = 500
 # There are this many lanes at first, and twice as many each time that the effort has grown sixteenfold.
 FEWEST_LANES, MOST_LANES, LANE_GROWTH = 4, 32, 1 / 4
-REPLICA_BYTES = 256e6
+# One thread needs the replicas too. The fewest lanes may take the first figure, and more come only within the second.
+REPLICA_BYTES, GROWTH_BYTES = 256e6, 100e6
 # A lane hears of a better point one round of turns late, so a round is only this share of the effort so far.
 ROUND_SHARE = 0.15
 SHORTEST_TURN, LONGEST_TURN = 4e5, 3e6
@@ -46,7 +47,7 @@ class Lanes:
         self.relaxation, self.tree, workers = relaxation, tree, relaxation.settings.workers
         self.unit = relaxation.size + SIZE_OVERHEAD
         self.ramp_up = max(RAMP_UP, EFFORT_PER_BYTE * relaxation.footprint)
-        self.most = min(MOST_LANES, int(REPLICA_BYTES / relaxation.footprint))
+        self.most = min(max(int(GROWTH_BYTES / relaxation.footprint), FEWEST_LANES), MOST_LANES)
         self.pool = ThreadPoolExecutor(min(workers, self.most), "misqp") if workers > 1 else None
         self.lanes: list[Lane] = []
         self.idle: list[Lane] = []
