@@ -110,8 +110,9 @@ class _Restatement:
         wrong = self._moved.copy()
         wrong[self._moved] = (np.abs(values[:, self._moved] - X @ self._A.T - self._offsets) > allowed).any(axis=0)
         if wrong.any():
-            # Any variable may be the cause: the factors of a long product show no derivative at most points.
-            stated.derivatives.structure.mark_varying(np.outer(wrong, stated.problem.lower < stated.problem.upper))
+            # Any integer may be the cause: the factors of a long product show no derivative at most points.
+            structure = stated.derivatives.structure
+            structure.mark_varying(wrong[:, np.newaxis] & ((structure.constant != 0) | stated.problem.integer))
         return bool(wrong.any())
 
     def _pass_on(self, step: Iteration) -> None:
