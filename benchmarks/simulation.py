@@ -64,11 +64,12 @@ def sleepy_chain(x: np.ndarray) -> float:
 
 
 def worker_rows() -> Iterator[list]:
-    for title, integers in (("20 continuous", 0), ("15 continuous, 5 integer", 5)):
+    cases = ("20 continuous", 0, 1), ("15 continuous, 5 integer", 5, 1), ("the same, with `batch_size=8`", 5, 8)
+    for title, integers, batch_size in cases:
         settings = {
             "integrality": np.arange(20) < integers,
             "bounds": [(-5, 5)] * 20,
-            "options": {"max_evaluations": 1000},
+            "options": {"max_evaluations": 1000, "batch_size": batch_size},
         }
         results, seconds = [], []
         for workers in (1, 8):
