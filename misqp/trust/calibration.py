@@ -1,5 +1,7 @@
 """The variables' scales as the functions' response confirms or corrects them, so that units do not matter."""
 
+import math
+
 import numpy as np
 
 from misqp.core.problem import Vector
@@ -102,13 +104,13 @@ class _Calibration:
 
         if not columns.any():
             return
-        steps = self._steps(self.scale / np.e) * columns  # Not a round number, which could be a root.
+        steps = self._steps(self.scale / math.e) * columns  # Not a round number, which could be a root.
         change = (yield from self._derivatives.evaluator.values((start.x + steps)[np.newaxis])) - start.values
         tangent = self._jacobian @ steps[:, np.newaxis]
         if not np.isnan(change[0, 0]) and not misfits(change.T, tangent, is_inside[columns].all(), 10 * SCALING.misfit):
             return
         for stride in range(SCALING.rounds):
-            steps = self._steps(self.scale / np.e) * columns
+            steps = self._steps(self.scale / math.e) * columns
             secants = yield from self._derivatives.separately(start, steps)
             limit = SCALING.stride if stride else 10 * SCALING.misfit
             columns = columns & misfits(secants * steps, self._jacobian * steps, is_inside, limit)
