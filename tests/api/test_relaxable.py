@@ -11,18 +11,10 @@ from misqp import Status, minimize
 from misqp.api import nonlinear_solve
 from misqp.search import fractional
 from misqp.trust.task import Halt, Reason
+from tests.api.test_minimize import Spy
 from tests.convex.test_formulas import enumerate_optimum, random_convex
 
 INF = np.inf
-
-
-class Recorded:
-    def __init__(self, function):
-        self.function, self.points = function, []
-
-    def __call__(self, x):
-        self.points.append(tuple(x))
-        return self.function(x)
 
 
 def bowl(x):
@@ -35,7 +27,7 @@ LEAST = min(bowl([a, b, 0.4 * a]) for a, b in itertools.product(range(-5, 6), re
 
 @pytest.mark.parametrize("relaxable", [False, True])
 def test_fractions_are_used_only_when_allowed_and_either_way_there_is_a_proof(relaxable):
-    fun = Recorded(bowl)
+    fun = Spy(bowl)
     result = minimize(fun, **BOWL, options={"convex": True, "relaxable": relaxable})
     assert (result.status, result.fun) == (Status.OPTIMAL, pytest.approx(LEAST))
     assert LEAST * (1 - 1e-4) <= result.mip_dual_bound <= LEAST
